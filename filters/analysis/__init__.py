@@ -1,0 +1,1 @@
+"""Checks that use no LMI. Nothing here imports a theorem."""

@@ -1,0 +1,106 @@
+"""Design files: TOML whose keys are the arguments of `design` and `Plant`."""
+
+import ast
+import inspect
+import os
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import lmikit as lk
+from filters.plant import AnyPlant, NormBounded, Plant, Polytope
+from lmikit import regions
+from lmikit.formats import read_toml
+
+FORMAT = 1
+EXAMPLES = Path(__file__).parent / "examples"
+
+
+def example_files() -> dict[str, Path]:
+    """Return the design files of the papers' examples, by name.
+
+    >>> "observer" in example_files()
+    True
+    """
+    return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
+
+
+def load_design(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the arguments in a design file, ready for `design(**arguments)`. Raises ModelError."""
+    table = read_toml(path)
+    try:
+        return arguments_of(table)
+    except lk.ModelError as error:
+        raise lk.ModelError(f"{path}: {error}") from None
+
+
+def arguments_of(table: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments for the table of a design file."""
+    table = {key: value for key, value in table.items() if key != "published"}
+    version = table.pop("format", None)
+    if type(version) is not int or version != FORMAT:
+        found = "has no format key" if version is None else f"has format = {version!r}"
+        raise lk.ModelError(
+            f"the file {found}, and this release reads format = {FORMAT}. "
+            "That line goes at the top, before any [table]. A higher number needs a newer lmikit."
+        )
+    if "plant" not in table:
+        others = [key for key, value in table.items() if isinstance(value, dict)]
+        raise lk.ModelError("the file has no [plant] table." + f" It has [{'], ['.join(others)}]." * bool(others))
+    table["plant"] = _plant(table["plant"])
+    if "region" in table:
+        table["region"] = parse_region(table["region"])
+    if str(table.get("minimize")).lower() in ("none", "false") and "minimize" in table:
+        table["minimize"] = None
+    return table
+
+
+def _build(kind: Callable[..., Any], table: Any, place: str) -> Any:
+    parameters = inspect.signature(kind).parameters
+    if not isinstance(table, dict):
+        raise lk.ModelError(f"{place} must be a table with the keys {', '.join(parameters)}.")
+    for key in table.keys() - parameters:
+        raise lk.ModelError(
+            f'{place} has no key "{key}". {lk.suggest(key, parameters)} '
+            "The arguments of design go above the first [table]."
+        )
+    for key, parameter in parameters.items():
+        if key not in table and parameter.default is parameter.empty:
+            raise lk.ModelError(f'{place} lacks the key "{key}".')
+    return kind(**table)
+
+
+def _plant(table: Any) -> AnyPlant:
+    if isinstance(table, list):
+        return Polytope([_plant(vertex) for vertex in table])  # type: ignore[misc]
+    if isinstance(table, dict) and "uncertainty" in table:
+        table = table | {"uncertainty": _build(NormBounded, table["uncertainty"], "[plant.uncertainty]")}
+    return _build(Plant, table, "[plant]")
+
+
+def parse_region(text: Any) -> regions.Region:
+    """Return the region for text such as "Disk(0, 0.8) & Strip(-0.5, 0.5)". Nothing is executed."""
+    advice = 'Write it as in Python, in quotes: region = "Disk(-3, 2) & HalfPlane(-2)".'
+    if not isinstance(text, str):
+        raise lk.ModelError(f"region is {text!r}. {advice}")
+
+    def part(source: str) -> regions.Region:
+        try:
+            call = ast.parse(source.strip(), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            call = None
+        if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
+            raise lk.ModelError(f'"{source.strip()}" is not a region. {advice}')
+        name = call.func.id
+        if name not in regions.__all__:
+            raise lk.ModelError(f'There is no region "{name}". {lk.suggest(name, regions.__all__)}')
+        signature = inspect.signature(kind := getattr(regions, name))
+        try:
+            named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
+            bound = signature.bind(*map(ast.literal_eval, call.args), **named)
+        except (TypeError, ValueError):
+            raise lk.ModelError(f"{name} takes the numbers ({', '.join(signature.parameters)}).") from None
+        return kind(**bound.arguments)
+
+    return reduce(lambda first, second: first & second, map(part, text.split("&")))

@@ -1,0 +1,56 @@
+"""Check that named matrices are real and that their sizes fit together."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from lmikit import Array
+
+
+class Sizes:
+    """Counts of states, inputs and so on, each learnt from the first matrix that has it."""
+
+    def __init__(self) -> None:
+        self.found: dict[str, tuple[int, str]] = {}
+
+    def take(self, name: str, value: Any, rows: str, cols: str) -> Array:
+        """Return a value as a rows×cols matrix. A flat vector or a plain 0 takes the shape that fits."""
+        array = lk.as_array(value, name)
+        if np.iscomplexobj(array):
+            raise lk.ModelError(f"{name} is complex. Filters are designed for real plants.")
+        wanted = [self.found.get(size, (None,))[0] for size in (rows, cols)]
+        shapes = [array.shape] if array.ndim == 2 else [(array.size, 1), (1, array.size)]
+        if array.ndim == 0 and not array:
+            shapes = [(wanted[0] or 1, wanted[1] or 1)]
+        for shape in shapes:
+            if all(w in (None, s) for w, s in zip(wanted, shape, strict=True)) and (
+                rows != cols or shape[0] == shape[1]
+            ):
+                for size, count in zip((rows, cols), shape, strict=True):
+                    self.found.setdefault(size, (count, name))
+                matrix = np.resize(array, shape)
+                matrix.flags.writeable = False
+                return matrix
+        found = "×".join(map(str, array.shape)) if array.ndim == 2 else f"of length {array.size}"
+        known = [f"{self.found[s][0]} {s} from {self.found[s][1]}" for s in dict.fromkeys((rows, cols)) if s in self.found]
+        flipped = array.ndim == 2 and rows != cols and all(w in (None, s) for w, s in zip(wanted, array.shape[::-1], strict=True))
+        raise lk.ModelError(
+            f"{name} is {found}, but it must be ({rows}) × ({cols})"
+            + (f", with {' and '.join(known)}." if known else ", a square matrix.")
+            + " Did you mean its transpose?" * flipped
+        )
+
+    def take_all(self, owner: object, layout: Mapping[str, tuple[str, str]], defaults: Mapping[str, Any]) -> None:
+        """Replace a frozen object's attributes by checked matrices.
+
+        An attribute that is None takes its default: a value, or the name of another attribute.
+        """
+        for name, (rows, cols) in layout.items():
+            value, label = getattr(owner, name), name
+            if value is None and name in defaults:
+                value = defaults[name]
+                if isinstance(value, str):
+                    value, label = getattr(owner, value), f"{name}, which defaults to {value},"
+            vars(owner)[name] = self.take(label, value, rows, cols)

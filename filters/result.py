@@ -1,0 +1,46 @@
+"""A designed filter, with what was proved of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import lmikit as lk
+from filters.analysis.sampling import SAMPLES
+from filters.analysis.verification import Verification, verify
+from filters.filter import Filter
+from filters.plant import AnyPlant
+from filters.specification import Bounds, Specification
+from lmikit.cli import format_matrix
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """What `design` returns."""
+
+    plant: AnyPlant
+    specification: Specification
+    filter: Filter
+    bounds: Bounds
+    method: str
+    problem: lk.Problem
+    """The LMIs that prove the bounds."""
+    data: Mapping[str, Any]
+    """The data that they were solved for. A badly scaled plant is in other state coordinates here."""
+    solution: lk.Solution
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What the method chose or found besides, such as `lambdas`."""
+
+    def verify(self, samples: int = SAMPLES) -> Verification:
+        """Test the bounds, stability and the region on sampled plants, with no LMI."""
+        done: dict[int, Verification] = vars(self).setdefault("_verifications", {})
+        if samples not in done:
+            spec = self.specification
+            done[samples] = verify(
+                self.plant, self.filter, self.bounds, region=spec.region, band=spec.band, samples=samples
+            )
+        return done[samples]
+
+    def __repr__(self) -> str:
+        matrices = (format_matrix(name, matrix) for name, matrix in self.filter.matrices.items())
+        heading = f'Filter by the method "{self.method}" on {self.solution.solver}, dt = {self.filter.dt}'
+        return "\n".join([heading, "", *matrices, "", repr(self.verify())])

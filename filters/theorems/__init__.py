@@ -1,0 +1,1 @@
+"""One file for each theorem: the LMIs as printed, then the recovery of the filter."""

@@ -1,0 +1,112 @@
+"""What the theorems share: the plant's symbols, the bounds on Q and γ, and the data."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import lmikit as lk
+from filters.filter import Filter
+from filters.plant import AnyPlant
+from filters.specification import Bounds, Specification
+from lmikit.regions import Disk, HalfPlane
+from lmikit.timebase import is_discrete
+
+n, p, m, m2, q, q2 = lk.dims("n p m m2 q q2")
+"""The numbers of states, measurements, w, v, z and z2."""
+r, s = lk.dims("r s")
+"""Γ is r×s."""
+
+SHAPES = {
+    "A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m), "L": (q, n), "Dz": (q, m),
+    "B2": (n, m2), "D2": (p, m2), "L2": (q2, n), "H1": (n, r), "H2": (p, r), "E": (s, n),
+}  # fmt: skip
+
+
+def given(names: str, over: lk.Simplex | None = None) -> list[lk.Expr]:
+    """Return symbols for some of a plant's matrices, under the names that Plant gives them."""
+    return [lk.Data(name, *SHAPES[name], over=over) for name in names.split()]
+
+
+class Posed(NamedTuple):
+    """A theorem with its data, and the way from its solution to a filter."""
+
+    problem: lk.Problem
+    data: dict[str, Any]
+    recover: Callable[[lk.Solution], tuple[Filter, Bounds]]
+
+
+def level(spec: Specification) -> lk.Expr:
+    """Return γ: given if it is a requirement, and unknown otherwise."""
+    return lk.Data("gamma") if spec.hinf is not None and spec.minimize != "hinf" else lk.Scalar("gamma")
+
+
+def region_symbols(spec: Specification) -> list[tuple[lk.Expr, lk.Expr, lk.Expr, lk.Expr]]:
+    """Return L, M, M1 and M2 for each elementary region, where M = M1ᵀ·M2."""
+    symbols: list[tuple[lk.Expr, lk.Expr, lk.Expr, lk.Expr]] = []
+    for k in range(1, len(spec.region.parts) + 1) if spec.region else ():
+        order, rank = lk.dims(f"d{k} rank{k}")
+        L, M = lk.Data(f"L_r{k}", order, symmetric=True), lk.Data(f"M_r{k}", order, order)
+        symbols.append((L, M, lk.Data(f"M1_r{k}", rank, order), lk.Data(f"M2_r{k}", rank, order)))
+    return symbols
+
+
+def with_stability(spec: Specification, dt: Any) -> Specification:
+    """Return the specification with the stable region added, unless a norm's LMI implies it."""
+    if spec.has_h2 or (spec.has_hinf and spec.band is None):
+        return spec
+    stable = Disk(0, 1) if is_discrete(dt) else HalfPlane(0)
+    return replace(spec, region=stable if spec.region is None else spec.region & stable)
+
+
+def with_goals(
+    lmis: dict[str, lk.Constraint], spec: Specification, Q: lk.Expr, gamma: lk.Expr, unit: Any = 1
+) -> lk.Problem:
+    """Return the problem of some LMIs, with the bounds and the objective. Q / unit bounds the covariance."""
+    lmis, stretch = dict(lmis), lk.Scalar("stretch")
+    if spec.h2 is not None:
+        lmis["h2 bound"] = lk.trace(Q) < unit * lk.Data("beta") ** 2
+    if spec.variances is not None:
+        factor = stretch if spec.minimize == "variances" else unit
+        for k in range(len(spec.variances)):
+            lmis[f"variance {k + 1}"] = Q[k, k] < factor * lk.Data(f"variance{k + 1}")
+    if spec.hinf is not None and spec.minimize == "hinf":
+        lmis["hinf bound"] = gamma < lk.Data("gamma_max")
+    goals = {"h2": lk.trace(Q), "hinf": gamma, "variances": stretch, None: None}
+    return lk.Problem(lmis, minimize=goals[spec.minimize])
+
+
+def data_for(problem: lk.Problem, plant: AnyPlant, spec: Specification, **more: Any) -> dict[str, Any]:
+    """Return those of the plant's and the specification's numbers that a problem takes."""
+    data: dict[str, Any] = {**plant.matrices, "gamma": spec.hinf, "gamma_max": spec.hinf, "beta": spec.h2}
+    if plant.uncertainty is not None:
+        data |= vars(plant.uncertainty)
+    for k, bound in enumerate(() if spec.variances is None else spec.variances, 1):
+        data[f"variance{k}"] = bound
+    for k, part in enumerate(spec.region.parts if spec.region else (), 1):
+        M1, M2 = part.factors()
+        data |= {f"L_r{k}": part.L, f"M_r{k}": part.M, f"M1_r{k}": M1, f"M2_r{k}": M2}
+    first = plant.vertices[0]
+    data |= {"q": len(first.L), "q2": len(first.L2), "g": spec.degree, **more}
+    return {name: data[name] for name in problem.inputs if name in data}
+
+
+def proved_bounds(solution: lk.Solution, spec: Specification, unit: float = 1.0) -> Bounds:
+    """Return the bounds that a solution proves. Q / unit bounds the covariance."""
+    variances = np.diag(solution["Q"]) / unit if spec.has_h2 else None
+    claims_h2 = variances is not None and (spec.h2 is not None or spec.minimize == "h2")
+    return Bounds(
+        h2=float(np.sqrt(np.sum(variances))) if claims_h2 and variances is not None else None,
+        hinf=solution["gamma"] if "gamma" in solution else spec.hinf,
+        variances=None if spec.variances is None else variances,
+    )
+
+
+def refuse(method: str, **unsupported: bool) -> None:
+    """Raise ModelError for the first thing asked that a method's theorem does not cover."""
+    for what, is_asked in unsupported.items():
+        if is_asked:
+            raise lk.ModelError(
+                f'The method "{method}" does not cover {what.replace("_", " ")}. Use method="auto".'
+            )

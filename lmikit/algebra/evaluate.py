@@ -1,0 +1,73 @@
+"""Evaluate expressions in floating point, with a bound on what rounding can have done."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lmikit.algebra.interpret import Arithmetic, Values, apply_function
+from lmikit.algebra.polynomial import Monomial
+from lmikit.language.arrays import Array
+from lmikit.language.expression import Symbol
+
+
+class Rounded(NamedTuple):
+    """A value, and the same formula over absolute values, to which its error is proportional."""
+
+    value: Array
+    magnitude: Array
+
+
+class Floats(Arithmetic[Rounded]):
+    """Plain NumPy arithmetic at given values of the unknowns.
+
+    With `normwise`, every entry of an unknown has the magnitude of its largest one.
+    """
+
+    def __init__(self, unknowns: Values, *, normwise: bool = False) -> None:
+        self.unknowns = unknowns
+        self.normwise = normwise
+
+    def constant(self, value: Array) -> Rounded:
+        return Rounded(value, np.abs(value))
+
+    def unknown(self, symbol: Symbol, monomial: Monomial, shape: tuple[int, int]) -> Rounded:
+        value = self.unknowns[symbol.name][monomial]
+        return Rounded(value, np.full(shape, np.abs(value).max()) if self.normwise else np.abs(value))
+
+    def add(self, terms: Sequence[Rounded]) -> Rounded:
+        value, magnitude = terms[0]
+        for term in terms[1:]:
+            value, magnitude = value + term.value, magnitude + term.magnitude
+        return Rounded(value, magnitude)
+
+    def scale(self, scalar: Rounded, matrix: Rounded) -> Rounded:
+        return Rounded(scalar.value * matrix.value, scalar.magnitude * matrix.magnitude)
+
+    def multiply(self, left: Rounded, right: Rounded) -> Rounded:
+        return Rounded(left.value @ right.value, left.magnitude @ right.magnitude)
+
+    def kron(self, left: Rounded, right: Rounded) -> Rounded:
+        return Rounded(np.kron(left.value, right.value), np.kron(left.magnitude, right.magnitude))
+
+    def transpose(self, matrix: Rounded, conjugate: bool) -> Rounded:
+        return Rounded(matrix.value.conj().T if conjugate else matrix.value.T, matrix.magnitude.T)
+
+    def block(self, rows: Sequence[Sequence[Rounded]]) -> Rounded:
+        value, magnitude = (
+            np.concatenate([np.concatenate([cell[k] for cell in row], axis=1) for row in rows])
+            for k in (0, 1)
+        )
+        return Rounded(value, magnitude)
+
+    def take(self, matrix: Rounded, rows: range, cols: range) -> Rounded:
+        place = np.ix_(rows, cols)
+        return Rounded(matrix.value[place], matrix.magnitude[place])
+
+    def trace(self, matrix: Rounded) -> Rounded:
+        return Rounded(np.trace(matrix.value)[None, None], np.trace(matrix.magnitude)[None, None])
+
+    def function(self, name: str, args: Sequence[Rounded]) -> Rounded:
+        value = apply_function(name, [arg.value for arg in args])
+        size = np.abs(value)
+        return Rounded(value, size @ args[0].magnitude @ size if name == "inv" else size)

@@ -1,0 +1,241 @@
+"""Walk an expression with any arithmetic: floats, rationals, or terms in the unknowns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import add
+from typing import Generic
+
+import numpy as np
+
+from lmikit.algebra.polynomial import Monomial, Polynomial, T, monomials, multinomial
+from lmikit.errors import ModelError
+from lmikit.language import expression as nodes
+from lmikit.language.arrays import Array
+from lmikit.language.blocks import Block
+from lmikit.language.expression import Expr, Symbol
+from lmikit.language.functions import Inverse, Kron, Named, PlusAdjoint, Trace
+from lmikit.language.sizes import Size, size_value
+from lmikit.language.text import code
+
+Values = Mapping[str, Mapping[Monomial, Array]]
+"""Each symbol's coefficients. One that is over no simplex has the single monomial ()."""
+
+
+@dataclass(frozen=True)
+class Binding:
+    """The numbers for a model's sizes, simplices and given symbols."""
+
+    sizes: Mapping[str, int]
+    vertices: Mapping[str, int]
+    values: Values
+    _known: dict[Size, int] = field(default_factory=dict, compare=False, repr=False)
+
+    def size(self, size: Size) -> int:
+        """Return the number that a size stands for."""
+        if size not in self._known:
+            self._known[size] = size_value(size, self.sizes)
+        return self._known[size]
+
+    def shape(self, expr: Expr) -> tuple[int, int]:
+        """Return an expression's numbers of rows and columns."""
+        return self.size(expr.shape[0]), self.size(expr.shape[1])
+
+    def domain(self, symbol: Symbol) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Return the vertex count and the degree for each of a symbol's own simplices."""
+        vertices = tuple(self.vertices[simplex.name] for simplex in symbol.over)
+        return vertices, tuple(self.size(g) for g in symbol.degree)
+
+    def degree(self, symbol: Symbol) -> tuple[int, ...]:
+        """Return a symbol's degree in each of the model's simplices."""
+        own = dict(zip((s.name for s in symbol.over), self.domain(symbol)[1], strict=True))
+        return tuple(own.get(name, 0) for name in self.vertices)
+
+
+class Arithmetic(ABC, Generic[T]):
+    """The operations on one kind of matrix value."""
+
+    @abstractmethod
+    def constant(self, value: Array) -> T: ...
+    @abstractmethod
+    def unknown(self, symbol: Symbol, monomial: Monomial, shape: tuple[int, int]) -> T: ...
+    @abstractmethod
+    def add(self, terms: Sequence[T]) -> T: ...
+    @abstractmethod
+    def scale(self, scalar: T, matrix: T) -> T: ...
+    @abstractmethod
+    def multiply(self, left: T, right: T) -> T: ...
+    @abstractmethod
+    def kron(self, left: T, right: T) -> T: ...
+    @abstractmethod
+    def transpose(self, matrix: T, conjugate: bool) -> T: ...
+    @abstractmethod
+    def block(self, rows: Sequence[Sequence[T]]) -> T: ...
+    @abstractmethod
+    def take(self, matrix: T, rows: range, cols: range) -> T: ...
+    @abstractmethod
+    def trace(self, matrix: T) -> T: ...
+    @abstractmethod
+    def function(self, name: str, args: Sequence[T]) -> T:
+        """Return inv, power or a scalar function, of given values."""
+
+    def number(self, value: float) -> T:
+        """Return a number as a 1×1 value."""
+        return self.constant(np.array([[float(value)]]))
+
+
+class Interpreter(Generic[T]):
+    """Evaluates nodes as polynomials in the simplex weights, each shared node once."""
+
+    def __init__(self, arithmetic: Arithmetic[T], binding: Binding) -> None:
+        self.arithmetic = arithmetic
+        self.binding = binding
+        self.known: dict[Expr, Polynomial[T]] = {}
+        self._vertices = tuple(binding.vertices.values())
+
+    def __call__(self, node: Expr) -> Polynomial[T]:
+        if node not in self.known:
+            self.known[node] = self._evaluate(node, [self(arg) for arg in node.args])
+        return self.known[node]
+
+    def plain(self, node: Expr) -> T:
+        """Return the value of a node that depends on no simplex."""
+        (value,) = self(node).coefficients.values()
+        return value
+
+    def pieces(self, node: Expr, polya: int) -> dict[Monomial, T]:
+        """Return the matrices whose convex hull holds the node's value at all weights.
+
+        They are its Bernstein coefficients, after Pólya's multiplication by (Σα)^polya.
+        """
+        value = self(node)
+        value = self._elevate(value, tuple(g + polya if g else 0 for g in value.degree))
+        return {
+            key: self._times(1 / multinomial(value.degree, key), coefficient)
+            for key, coefficient in value.coefficients.items()
+        }
+
+    def _evaluate(self, node: Expr, args: list[Polynomial[T]]) -> Polynomial[T]:
+        do = self.arithmetic
+        match node:
+            case Symbol():
+                return self._symbol(node)
+            case nodes.Constant():
+                return self._fixed(do.constant(node.value))
+            case nodes.Identity():
+                return self._fixed(do.constant(np.eye(*self.binding.shape(node))))
+            case nodes.Zero():
+                return self._fixed(do.constant(np.zeros(self.binding.shape(node))))
+            case nodes.SizeValue():
+                return self._fixed(do.number(self.binding.size(node.size)))
+            case Named():
+                return args[0]
+            case nodes.Sum():
+                return self._linear(do.add, args)
+            case nodes.Scale():
+                return self._bilinear(do.scale, *args)
+            case nodes.Product():
+                return self._bilinear(do.multiply, *args)
+            case Kron():
+                return self._bilinear(do.kron, *args)
+            case nodes.Transpose():
+                return self._linear(lambda x: do.transpose(x[0], node.conjugate), args)
+            case PlusAdjoint():
+                return self._linear(lambda x: do.add([x[0], do.transpose(x[0], True)]), args)
+            case Trace():
+                return self._linear(lambda x: do.trace(x[0]), args)
+            case nodes.Index():
+                rows, cols = (range(*map(self.binding.size, span)) for span in node.spans)
+                return self._linear(lambda x: do.take(x[0], rows, cols), args)
+            case Block():
+                width = len(node.widths)
+                starts = range(0, len(args), width)
+                return self._linear(lambda x: do.block([x[k : k + width] for k in starts]), args)
+        return self._nonlinear(node, args)
+
+    def _nonlinear(self, node: Expr, args: list[Polynomial[T]]) -> Polynomial[T]:
+        if (count := whole_power(node)) and (count == 1 or any(args[0].degree)):
+            result = args[0]
+            for _ in range(count - 1):
+                result = self._bilinear(self.arithmetic.scale, result, args[0])
+            return result
+        name = "inv" if isinstance(node, Inverse) else getattr(node, "name", "power")
+        try:
+            return self._linear(lambda values: self.arithmetic.function(name, values), args)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            fault = "the matrix is singular" if name == "inv" else "it is not a finite number"
+            raise ModelError(f"{code(node)} has no value for this data: {fault}.") from None
+
+    def _symbol(self, symbol: Symbol) -> Polynomial[T]:
+        vertices, degree = self.binding.domain(symbol)
+        shape = self.binding.shape(symbol)
+        coefficients = {}
+        for own in monomials(vertices, degree):
+            exponents = iter(own)
+            parts = {
+                simplex.name: tuple(next(exponents) for _ in range(count))
+                for simplex, count in zip(symbol.over, vertices, strict=True)
+            }
+            key = sum((parts.get(s, (0,) * k) for s, k in self.binding.vertices.items()), ())
+            if symbol.given:
+                coefficients[key] = self.arithmetic.constant(self.binding.values[symbol.name][own])
+            else:
+                coefficients[key] = self.arithmetic.unknown(symbol, own, shape)
+        return Polynomial(self.binding.degree(symbol), coefficients)
+
+    def _fixed(self, value: T) -> Polynomial[T]:
+        return Polynomial((0,) * len(self._vertices), {(0,) * sum(self._vertices): value})
+
+    def _times(self, factor: float, value: T) -> T:
+        do = self.arithmetic
+        return value if factor == 1 else do.scale(do.number(factor), value)
+
+    def _elevate(self, value: Polynomial[T], degree: tuple[int, ...]) -> Polynomial[T]:
+        if value.degree == degree:
+            return value
+        extra = tuple(high - low for high, low in zip(degree, value.degree, strict=True))
+        one = {
+            key: self.arithmetic.number(multinomial(extra, key))
+            for key in monomials(self._vertices, extra)
+        }
+        return self._bilinear(self.arithmetic.scale, Polynomial(extra, one), value)
+
+    def _linear(self, operation: Callable[[list[T]], T], args: list[Polynomial[T]]) -> Polynomial[T]:
+        degree = tuple(map(max, zip(*(arg.degree for arg in args), strict=True)))
+        parts = [self._elevate(arg, degree).coefficients for arg in args]
+        return Polynomial(degree, {key: operation([p[key] for p in parts]) for key in parts[0]})
+
+    def _bilinear(
+        self, operation: Callable[[T, T], T], left: Polynomial[T], right: Polynomial[T]
+    ) -> Polynomial[T]:
+        gathered: dict[Monomial, list[T]] = {}
+        for first, a in left.coefficients.items():
+            for second, b in right.coefficients.items():
+                gathered.setdefault(tuple(map(add, first, second)), []).append(operation(a, b))
+        return Polynomial(
+            tuple(map(add, left.degree, right.degree)),
+            {k: v[0] if len(v) == 1 else self.arithmetic.add(v) for k, v in gathered.items()},
+        )
+
+
+def whole_power(node: Expr) -> int:
+    """Return the exponent of a power that is a plain positive whole number, else 0."""
+    if isinstance(node, nodes.Power) and isinstance(exponent := node.args[1], nodes.Constant):
+        value = exponent.value.item()
+        if isinstance(value, float) and value >= 1 and value.is_integer():
+            return int(value)
+    return 0
+
+
+def apply_function(name: str, args: Sequence[Array]) -> Array:
+    """Return inv, power or a scalar function in floats. Raises ArithmeticError if it has no value."""
+    with np.errstate(all="ignore"):
+        result = np.linalg.inv(args[0]) if name == "inv" else getattr(np, name)(*args)
+    if not np.isfinite(result).all():
+        raise ArithmeticError(name)
+    if name == "inv":
+        # Skeel's condition number ignores the scale of the rows, so diag(1e-20, 1) passes.
+        growth = np.abs(np.linalg.eigvals(np.abs(result) @ np.abs(args[0]))).max()
+        if growth * np.finfo(float).eps > 1e-2:
+            raise ArithmeticError(name)
+    return result

@@ -1,0 +1,1 @@
+"""The solvers, one file each. None of them decides a status."""

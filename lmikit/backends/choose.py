@@ -1,0 +1,57 @@
+"""Find a back end by name."""
+
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+
+from lmikit.backends.base import Backend
+from lmikit.backends.clarabel import Clarabel
+from lmikit.backends.scs import Scs
+from lmikit.backends.sdpa import Sdpa
+from lmikit.compiler.measure import ProblemSize
+from lmikit.errors import ModelError, suggest
+
+_ADAPTED: dict[str, type[Backend]] = {"clarabel": Clarabel, "scs": Scs, "sdpa": Sdpa}
+_GROUP = "lmikit.backends"
+
+
+def solver_table() -> dict[str, str | None]:
+    """Return each known solver's name, with its install command if it is missing."""
+    from lmikit.backends.picos import semidefinite_solvers
+
+    table: dict[str, str | None] = {"cvxopt": None, "qics": "pip install qics"}
+    table |= {"mosek": "pip install mosek"} | dict.fromkeys(semidefinite_solvers())
+    for name, kind in _ADAPTED.items():
+        table[name] = None if kind().installed() else f"pip install {kind.package}"
+    return table | {point.name: None for point in entry_points(group=_GROUP) if point.name not in table}
+
+
+def solvers() -> list[str]:
+    """Return the names of the solvers that can run here.
+
+    >>> "cvxopt" in solvers()
+    True
+    """
+    return [name for name, command in solver_table().items() if command is None]
+
+
+def choose_backend(solver: str | Backend | None, size: ProblemSize) -> Backend:
+    """Return the back end that was asked for, or the default for a size. Raises ModelError."""
+    if isinstance(solver, Backend):
+        return solver
+    if not isinstance(solver, str | None):
+        raise ModelError(f"solver takes a name or an lk.Backend instance, not {solver!r}.")
+    name = "cvxopt" if solver is None else solver.lower()
+    if name in _ADAPTED and (backend := _ADAPTED[name]()).installed():
+        return backend
+    from lmikit.backends.picos import PicosBackend
+
+    if name == "cvxopt" or (name == "qics" and find_spec("qics")):
+        return PicosBackend(name)
+    table = solver_table()
+    if name not in table and solver not in table:
+        raise ModelError(f'There is no solver "{solver}". {suggest(name, table)}')
+    if command := table.get(name):
+        raise ModelError(f'The solver "{name}" is not installed. Install it with: {command}')
+    for point in entry_points(group=_GROUP, name=str(solver)):
+        return point.load()()
+    return PicosBackend(name)

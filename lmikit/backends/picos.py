@@ -1,0 +1,196 @@
+"""Everything that goes through PICOS: its solvers, and the export of a problem."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxopt
+import numpy as np
+import picos
+from cvxopt import misc
+from scipy import sparse
+
+from lmikit.backends.base import Answer, Backend, Settings
+from lmikit.compiler.lower import Lowered
+from lmikit.compiler.standard import StandardForm
+from lmikit.compiler.terms import Affine
+from lmikit.compiler.variables import Variable
+from lmikit.errors import ModelError
+from lmikit.language.arrays import Array
+
+_ITERATIONS = 100
+_CVXOPT_NAMES = {
+    "maxiters": "max_iterations",
+    "abstol": "abs_ipm_opt_tol",
+    "reltol": "rel_ipm_opt_tol",
+    "feastol": "rel_prim_fsb_tol",
+    "kktsolver": "cvxopt_kktsolver",
+}
+_QICS_NAMES = ("max_iter", "max_time", "tol_gap", "tol_feas", "tol_infeas", "tol_ip", "tol_near", "ir", "toa")
+
+
+def semidefinite_solvers() -> list[str]:
+    """Return the installed solvers for which PICOS accepts an LMI."""
+    problem = picos.Problem()
+    problem.add_constraint(picos.SymmetricVariable("X", 2) >> 1)
+    return [
+        name
+        for name in picos.available_solvers()
+        if picos.solvers.get_solver(name).supports(problem.footprint)
+    ]
+
+
+@dataclass
+class PicosBackend(Backend):
+    """A solver that PICOS reaches. It takes PICOS's options, and CVXOPT's and QICS's own names."""
+
+    name: str
+
+    def solve(self, form: StandardForm, settings: Settings) -> Answer:
+        problem, y, constraints = _standard_problem(form)
+        options = self._options(settings)
+        steps: list[None] = []
+        if self.name == "cvxopt":
+            options.setdefault("cvxopt_kktsolver", _timed_qr(form, settings.deadline(), steps))
+        # PICOS overwrites CVXOPT's global options.
+        saved = dict(cvxopt.solvers.options)
+        try:
+            try:
+                found = problem.solve(**options)
+            except (ArithmeticError, ValueError):
+                if len(steps) < 4:
+                    raise
+                # CVXOPT loses its iterate when it throws. The same run, cut short, returns it.
+                found = problem.solve(**options | {"max_iterations": len(steps) - 3})
+        finally:
+            cvxopt.solvers.options.clear()
+            cvxopt.solvers.options.update(saved)
+        point, duals = found.primals.get(y), [found.duals.get(c) for c in constraints]
+        return Answer(
+            f"{found.claimedStatus} ({found.problemStatus})",
+            None if point is None else np.array(point, float).ravel(),
+            None if any(dual is None for dual in duals) else [np.array(cvxopt.matrix(z)) for z in duals],
+        )
+
+    def _options(self, settings: Settings) -> dict[str, Any]:
+        tolerance = settings.tolerance
+        options: dict[str, Any] = {
+            "solver": self.name,
+            "verbosity": 1 if settings.verbose else -1,
+            "primals": None,
+            "duals": None,
+            "apply_solution": False,
+            "max_iterations": _ITERATIONS,
+            "rel_ipm_opt_tol": tolerance,
+            "abs_ipm_opt_tol": tolerance / 100,
+            "rel_prim_fsb_tol": min(tolerance, 1e-6),
+            "rel_dual_fsb_tol": None,
+            "cvxopt_kktreg": None,
+        }
+        raw = dict(settings.options)
+        if self.name == "cvxopt":
+            raw = {_CVXOPT_NAMES.get(name, name): value for name, value in raw.items()}
+        elif self.name == "qics":
+            own = {name: raw.pop(name) for name in _QICS_NAMES if name in raw}
+            limit = {} if settings.time_limit is None else {"max_time": settings.time_limit}
+            raw["qics_params"] = limit | own | raw.get("qics_params", {})
+        elif settings.time_limit is not None:
+            options["timelimit"] = max(1, round(settings.time_limit))
+        try:
+            picos.Options(**raw)
+        except (LookupError, TypeError, ValueError) as error:
+            raise ModelError(f"{self.name} refuses the options {dict(settings.options)}: {error}") from None
+        return options | raw
+
+
+def _spmatrix(matrix: Any) -> Any:
+    entries = sparse.coo_array(matrix)
+    values, rows, cols = (cvxopt.matrix(v) for v in (entries.data, entries.row.astype(int), entries.col.astype(int)))
+    return cvxopt.spmatrix(values, rows, cols, entries.shape) if entries.nnz else cvxopt.spmatrix([], [], [], entries.shape)
+
+
+def _standard_problem(form: StandardForm) -> tuple[Any, Any, list[Any]]:
+    y = picos.RealVariable("y", len(form.cost))
+    problem = picos.Problem(copyOptions=None)
+    problem.set_objective("min", cvxopt.matrix(form.cost).T * y)
+    constraints = []
+    for lmi, coefficients in zip(form.lmis, form.coefficients, strict=True):
+        parts = {y: _spmatrix(coefficients), (): cvxopt.matrix(lmi.constant.ravel())}
+        side = picos.expressions.AffineExpression("F", lmi.constant.shape, parts)
+        constraints.append(problem.add_constraint(side >= 0 if lmi.order == 1 else side >> 0))
+    return problem, y, constraints
+
+
+def _timed_qr(form: StandardForm, deadline: float, steps: list[None]) -> Callable[[Any], Any]:
+    """Return CVXOPT's QR step for the matrices that PICOS passes it, with a time limit.
+
+    CVXOPT has no limit of its own, but on ArithmeticError it stops and returns its iterate.
+    """
+    ordered = sorted(zip(form.lmis, form.coefficients, strict=True), key=lambda pair: pair[0].order > 1)
+    orders = [lmi.order for lmi, _ in ordered]
+    cones = {"l": orders.count(1), "q": [], "s": [order for order in orders if order > 1]}
+    matrix = cvxopt.matrix(-np.concatenate([part.toarray() for _, part in ordered]))
+    factor = misc.kkt_qr(matrix, cones, cvxopt.matrix(0.0, (0, len(form.cost))))
+
+    def step(scaling: Any) -> Any:
+        steps.append(None)
+        if len(steps) > 1 and time.monotonic() > deadline:
+            raise ArithmeticError("the time limit was reached")
+        return factor(scaling)
+
+    return step
+
+
+def export(lowered: Lowered, margin: float) -> Any:
+    """Return a PICOS problem with one named variable for each unknown, or for each coefficient."""
+    variables = _picos_variables(lowered)
+
+    def expression(affine: Affine) -> Any:
+        total = picos.Constant(affine.constant)
+        for term in affine.padded():
+            value = variables[term.variable].T if term.transposed else variables[term.variable]
+            if term.right is None:
+                total = total + value * picos.Constant(term.left)
+                continue
+            for left, right in zip(term.left, term.right, strict=True):
+                total = total + picos.Constant(left) * value * picos.Constant(right)
+        return total
+
+    problem = picos.Problem()
+    for name, pieces in lowered.pieces.items():
+        constraint = lowered.model.constraints[name]
+        for piece in pieces:
+            side = expression(piece.affine)
+            if constraint.relation == "==":
+                problem.add_constraint(side.renamed(name) == 0)
+                continue
+            floor: Array = margin * constraint.strict * np.eye(side.shape[0])
+            side = side.hermitianized.refined.renamed(name)
+            problem.add_constraint(side.real >= floor if len(floor) == 1 else side >> floor)
+    if lowered.objective is not None:
+        direction = "min" if lowered.model.sense > 0 else "max"
+        problem.set_objective(direction, expression(lowered.objective).real)
+    return problem
+
+
+def _picos_variables(lowered: Lowered) -> dict[Variable, Any]:
+    kinds = {
+        "symmetric": picos.SymmetricVariable,
+        "hermitian": picos.HermitianVariable,
+        "skew": picos.SkewSymmetricVariable,
+    }
+    wholes: dict[str, Any] = {}
+    parts = {}
+    for variable in lowered.layout.places:
+        symbol = lowered.model.symbols[variable.name]
+        name = variable.name + (str(list(variable.monomial)) if symbol.over else "")
+        if not variable.count:
+            continue
+        if name not in wholes and symbol.structure == "diagonal":
+            wholes[name] = picos.diag(picos.RealVariable(name, variable.count))
+        elif name not in wholes:
+            full = picos.ComplexVariable if symbol.complex else picos.RealVariable
+            wholes[name] = kinds.get(symbol.structure, full)(name, variable.shape)
+        parts[variable] = wholes[name].imag if variable.imaginary else wholes[name].real
+    return parts

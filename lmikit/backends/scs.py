@@ -1,0 +1,36 @@
+"""SCS, a first-order solver. Its points are only nearly feasible, so they are often repaired."""
+
+from scipy import sparse
+
+from lmikit.backends.base import Answer, Backend, Settings
+from lmikit.compiler.standard import StandardForm
+from lmikit.errors import ModelError
+
+
+class Scs(Backend):
+    """Options are the keyword arguments of scs.solve."""
+
+    name = module = package = "scs"
+
+    def solve(self, form: StandardForm, settings: Settings) -> Answer:
+        import scs
+
+        matrix, constants = form.triangles()
+        chosen = {
+            "verbose": settings.verbose,
+            "time_limit_secs": settings.time_limit or 0.0,
+            "eps_rel": min(settings.tolerance / 10, 1e-5),
+            "eps_abs": min(settings.tolerance / 100, 1e-7),
+            "eps_infeas": 1e-10,
+            "max_iters": 20_000,
+        }
+        data = {"A": sparse.csc_matrix(-matrix), "b": constants, "c": form.cost}
+        cones = {"s": [lmi.order for lmi in form.lmis]}
+        try:
+            solver = scs.SCS(data, cones, **chosen | dict(settings.options))
+        except (TypeError, ValueError) as error:
+            if not settings.options:
+                raise
+            raise ModelError(f"scs refuses the options {dict(settings.options)}: {error}") from None
+        found = solver.solve()
+        return Answer(found["info"]["status"], found["x"], form.from_triangles(found["y"]))

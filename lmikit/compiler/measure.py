@@ -1,0 +1,166 @@
+"""Know a problem's degree and size before it is built, and refuse what cannot be solved."""
+
+import os
+from dataclasses import dataclass
+from operator import add
+from typing import Protocol
+
+from lmikit.algebra.interpret import Binding, whole_power
+from lmikit.algebra.polynomial import count_monomials
+from lmikit.errors import ModelError, TooLargeError
+from lmikit.language.expression import SCALAR, Expr, Function, Power, Product, Scale, Symbol
+from lmikit.language.functions import Inverse, Kron
+from lmikit.language.model import Model
+from lmikit.language.text import code
+
+_PRODUCTS = (Product, Scale, Kron)
+_NONLINEAR = (Inverse, Function, Power)
+
+
+class Sized(Protocol):
+    """A solver, as far as limits are concerned."""
+
+    name: str
+
+    def memory(self, size: "ProblemSize") -> float: ...
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The largest problem that is attempted.
+
+    `memory` is in bytes, and is half of the machine's by default. `lmis` counts the LMIs after
+    polynomials are expanded.
+    """
+
+    memory: float | None = None
+    lmis: int = 5000
+
+    def check(self, size: "ProblemSize", solver: "Sized") -> None:
+        """Raise TooLargeError if a problem is over a limit on a solver."""
+        if size.lmis > self.lmis:
+            raise TooLargeError(
+                f"The problem expands to {size.lmis:,} LMIs, and the limit is {self.lmis:,}. Lower "
+                "the degree, polya or the number of vertices, or pass limits=lk.Limits(lmis=...)."
+            )
+        limit = _machine_memory() / 2 if self.memory is None else self.memory
+        if (memory := solver.memory(size)) > limit:
+            raise TooLargeError(
+                f"The problem is too large: {size}. It needs about {memory / 1e9:,.3g} GB of memory "
+                f"on {solver.name}, and the limit is {limit / 1e9:.3g} GB. Make it smaller, or raise the limit with "
+                "limits=lk.Limits(memory=bytes)."
+            )
+
+
+def _machine_memory() -> float:
+    try:
+        return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    except (AttributeError, ValueError, OSError):
+        return 16e9
+
+
+@dataclass(frozen=True)
+class ProblemSize:
+    """A problem's size once polynomials are expanded and complex numbers made real."""
+
+    lmis: int
+    unknowns: int
+    """Real scalar unknowns."""
+    entries: int
+    """The sum of the squares of the LMIs' orders."""
+    fourth_powers: int
+    """The sum of their fourth powers, which some solvers' memory follows."""
+    equations: int
+    """Scalar equalities."""
+
+    def __str__(self) -> str:
+        return f"{self.unknowns:,} scalar unknowns in {self.lmis:,} LMIs of {self.entries:,} entries"
+
+
+def check_linear(model: Model) -> None:
+    """Raise ModelError for the first term that is not affine in the unknowns."""
+
+    def is_nonlinear(node: Expr) -> bool:
+        if isinstance(node, _PRODUCTS):
+            return all(arg.unknowns for arg in node.args)
+        return isinstance(node, _NONLINEAR) and bool(node.unknowns) and whole_power(node) != 1
+
+    if any(map(is_nonlinear, model.nodes)):
+        where, node = next(item for item in model.located() if is_nonlinear(item[1]))
+        raise ModelError(f"{where}: {code(node)} is not linear in the unknowns. {_remedy(model, node)}")
+
+
+def _remedy(model: Model, node: Expr) -> str:
+    names = " and ".join(sorted(node.unknowns))
+    if len(node.unknowns) == 1 or not isinstance(node, _PRODUCTS):
+        return (
+            f"Rewrite the term in {names} as a larger block matrix by a Schur complement "
+            "(lk.schur_expand), or make it an unknown of its own (lk.substitute)."
+        )
+    for name in sorted(node.unknowns):
+        if model.symbols[name].shape == SCALAR:
+            return (
+                f'It multiplies {names}. Declare {name} as Data("{name}") and find it by '
+                "bisection with lk.bisect, or with lk.search."
+            )
+    return f"It multiplies {names}. Make their product a new unknown, with lk.substitute."
+
+
+def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
+    """Return a problem's size from its degrees and shapes alone."""
+    vertices = list(binding.vertices.values())
+    known: dict[Expr, tuple[int, ...]] = {}
+
+    def degree(node: Expr) -> tuple[int, ...]:
+        if vertices and node not in known:
+            known[node] = _degree(node, [degree(arg) for arg in node.args], binding)
+        return known.get(node, ())
+
+    if model.objective is not None and any(degree(model.objective)):
+        raise ModelError(
+            f"The objective {code(model.objective)} varies over a simplex. Bound it by a Scalar "
+            "in a constraint, and optimise that."
+        )
+    lmis = entries = fourth_powers = equations = 0
+    for constraint in model.constraints.values():
+        extra = 0 if constraint.relation == "==" else polya
+        count = count_monomials(vertices, [g and g + extra for g in degree(constraint.slack)])
+        rows, cols = binding.shape(constraint.slack)
+        doubling = 2 if constraint.slack.is_complex else 1
+        if constraint.relation == "==":
+            equations += count * doubling * rows * cols
+        else:
+            lmis += count
+            entries += count * (doubling * rows) ** 2
+            fourth_powers += count * (doubling * rows) ** 4
+    unknowns = sum(
+        count_monomials(*binding.domain(symbol)) * _free_entries(symbol, *binding.shape(symbol))
+        for symbol in model.symbols.values()
+        if not symbol.given
+    )
+    return ProblemSize(lmis, unknowns, entries, fourth_powers, equations)
+
+
+def _degree(node: Expr, args: list[tuple[int, ...]], binding: Binding) -> tuple[int, ...]:
+    if isinstance(node, Symbol):
+        return binding.degree(node)
+    if isinstance(node, _PRODUCTS):
+        return tuple(map(add, *args))
+    if whole_power(node):
+        return tuple(whole_power(node) * g for g in args[0])
+    if isinstance(node, _NONLINEAR) and any(map(any, args)):
+        raise ModelError(
+            f"{code(node)} is not a polynomial in the simplex's weights. "
+            "Multiply it out, or take a Schur complement."
+        )
+    return tuple(map(max, zip(*args, strict=True))) if args else (0,) * len(binding.vertices)
+
+
+def _free_entries(symbol: Symbol, rows: int, cols: int) -> int:
+    return {
+        "full": rows * cols * (2 if symbol.complex else 1),
+        "symmetric": rows * (rows + 1) // 2,
+        "skew": rows * (rows - 1) // 2,
+        "hermitian": rows * rows,
+        "diagonal": rows,
+    }[symbol.structure]

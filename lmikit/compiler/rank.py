@@ -1,0 +1,67 @@
+"""Find the directions that no constraint sees, and solve the equalities."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from lmikit.compiler.schur import schur_matrix
+from lmikit.compiler.standard import StandardForm
+from lmikit.language.arrays import Array
+
+RANK_TOLERANCE = 1e-12
+"""A scaled direction whose effect is below this fraction of the largest one counts as unseen."""
+_DENSE_WORK = 3e8
+
+
+def is_small(unknowns: int, entries: int) -> bool:
+    """Tell whether a QR factorisation of the flattened coefficients takes only milliseconds."""
+    return unknowns**2 * entries / 2 <= _DENSE_WORK
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Independent columns of A: A[:, kept]ᵀ·A[:, kept] = triangleᵀ·triangle, upper triangular."""
+
+    kept: Array
+    triangle: Array
+    unseen: Any
+    """The directions that A does not see, as the columns of a sparse matrix."""
+
+    def selection(self) -> Any:
+        """Return the sparse matrix whose columns pick the kept coordinates, in their order."""
+        return sparse.eye_array(self.unseen.shape[0], format="csc")[:, np.sort(self.kept)]
+
+
+def _factor(upper: Array, order: Array, rank: int) -> Factor:
+    triangle = np.asfortranarray(upper[:rank, :rank])
+    coupling = upper[:rank, rank:]
+    if coupling.size:
+        coupling = linalg.solve_triangular(triangle, coupling, check_finite=False)
+    unseen = sparse.vstack([sparse.csr_array(-coupling), sparse.eye_array(len(order) - rank)], "csr")
+    return Factor(order[:rank], triangle, unseen[np.argsort(order)])
+
+
+def factor_columns(matrix: Array, tolerance: float = RANK_TOLERANCE) -> Factor:
+    """Return the independent columns of a dense matrix, by a pivoted QR factorisation."""
+    if not matrix.size:
+        return _factor(np.zeros((0, matrix.shape[1])), np.arange(matrix.shape[1]), 0)
+    upper, order = linalg.qr(matrix, mode="r", pivoting=True)
+    pivots = np.abs(upper.diagonal())
+    return _factor(upper, order, int(np.sum(pivots > tolerance * max(pivots[0], 1e-2))))
+
+
+def factor_gram(form: StandardForm) -> Factor:
+    """Return the independent columns of A from AᵀA, which the terms give without A itself.
+
+    Squaring hides singular values below about 1e-7, so the caller must confirm `unseen`.
+    """
+    gram = schur_matrix(form, [np.eye(lmi.order) for lmi in form.lmis]).T
+    norms = np.sqrt(np.maximum(gram.diagonal(), 0))
+    norms[norms <= 1e-7 * norms.max()] = max(norms.max(), 1)
+    gram /= norms
+    gram /= norms[:, None]
+    upper, order, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-13, overwrite_a=1)
+    upper *= norms[order - 1]
+    return _factor(upper, order - 1, rank)

@@ -1,0 +1,138 @@
+"""The matrix H[a, b] = Σ⟨Fₐ, W·F_b·W⟩ of an interior-point step, formed from the terms.
+
+For terms L·X·R and L′·Y·R′, entry (i, j) of X and entry (k, l) of Y meet in
+    ½ (LᵀWL′)[i, k]·(RWR′ᵀ)[j, l] + ½ (LᵀWR′ᵀ)[i, l]·(RWL′)[j, k].
+Stacked over all pairs of terms and all LMIs, that sum is one small matrix product for each (i, j).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
+
+from lmikit.compiler.standard import Lmi, StandardForm
+from lmikit.compiler.variables import Variable
+from lmikit.language.arrays import Array
+
+_SMALL_VARIABLE = 16
+"""A variable with no more free entries is cheaper as one matrix for each entry."""
+_CHUNK = 150_000
+"""Numbers in one batch of products, chosen to stay in the processor's cache."""
+_NOISE = 1e-14
+
+
+def condensed(form: StandardForm) -> StandardForm:
+    """Return the same form with the fewest terms, and with its small variables expanded."""
+    lmis = []
+    for lmi in form.lmis:
+        lmi = lmi.expanded(form.layout, [v for v in lmi.terms if v.count <= _SMALL_VARIABLE])
+        merged = {variable: _merge(variable, *pair) for variable, pair in lmi.terms.items()}
+        lmis.append(replace(lmi, terms={v: pair for v, pair in merged.items() if len(pair[0])}))
+    return replace(form, lmis=lmis)
+
+
+def _merge(variable: Variable, left: Array, right: Array) -> tuple[Array, Array]:
+    count, order = left.shape[:2]
+    first, second = left.reshape(count, -1), right.swapaxes(1, 2).reshape(count, -1)
+    balance = np.sqrt(np.linalg.norm(second, axis=1) / np.linalg.norm(first, axis=1))[:, None]
+    first, second = first * balance, second / balance
+    floor = _NOISE * np.sum(first**2)
+    if variable.structure == "symmetric":
+        # Only the symmetric part of Σ vec(L)·vec(Rᵀ)ᵀ counts. A positive and a negative
+        # eigenvalue of it make one term, as aaᵀ - bbᵀ is the symmetric part of (a + b)(a - b)ᵀ.
+        span, parts = np.linalg.qr(np.concatenate([first, second]).T)
+        core = parts[:, :count] @ parts[:, count:].T
+        values, vectors = np.linalg.eigh((core + core.T) / 2)
+        roots = (span @ vectors * np.sqrt(np.abs(values))).T
+        positive, negative = roots[values > floor][::-1], roots[values < -floor]
+        a, b = np.zeros((2, max(len(positive), len(negative)), len(span)))
+        a[: len(positive)], b[: len(negative)] = positive, negative
+        first, second = a + b, a - b
+    else:
+        (span, parts), (other_span, other_parts) = np.linalg.qr(first.T), np.linalg.qr(second.T)
+        u, values, vt = np.linalg.svd(parts @ other_parts.T, full_matrices=False)
+        kept = values > floor
+        first, second = (span @ u * values).T[kept], (vt @ other_span.T)[kept]
+    rows, cols = variable.shape
+    right = second.reshape(-1, order, cols).swapaxes(1, 2)
+    return first.reshape(-1, order, rows), np.ascontiguousarray(right)
+
+
+def schur_matrix(form: StandardForm, roots: Sequence[Array]) -> Array:
+    """Return H in the coordinates y, for W = root·rootᵀ in each LMI. Its lower triangle is valid."""
+    places, size = form.layout.places, form.basis.shape[0]
+    matrix = np.zeros((size, size))
+    pairs: dict[tuple[Variable, Variable], list[tuple[Array, ...]]] = {}
+    rows = []
+    for lmi, root in zip(form.lmis, roots, strict=True):
+        if lmi.order == 1:
+            rows.append(np.zeros(size))
+            rows[-1][lmi.columns] = lmi.matrices.ravel() * root.item() ** 2
+            continue
+        scaled = lmi.congruence(root)
+        _add_scalar_columns(matrix, scaled, places)
+        for u, v in combinations_with_replacement(sorted(lmi.terms, key=lambda v: places[v].start), 2):
+            pairs.setdefault((v, u), []).append(_factors(scaled.terms[v], scaled.terms[u]))
+    for (u, v), parts in pairs.items():
+        stacks = [np.concatenate(stack, axis=1) for stack in zip(*parts, strict=True)]
+        _add_block(matrix[places[u], places[v]], u, v, stacks)
+    if rows:
+        matrix = blas.dsyrk(1.0, np.array(rows).T, 1.0, matrix.T, lower=0, overwrite_c=1).T
+    if _is_identity(form.basis):
+        return matrix
+    matrix = np.tril(matrix)
+    matrix += np.tril(matrix, -1).T
+    return np.ascontiguousarray(form.basis.T @ (form.basis.T @ matrix).T)
+
+
+def _is_identity(basis: Array) -> bool:
+    rows, cols = basis.shape
+    return sparse.issparse(basis) and rows == cols and (basis != sparse.eye_array(rows)).nnz == 0
+
+
+def _add_scalar_columns(matrix: Array, lmi: Lmi, places: dict[Variable, slice]) -> None:
+    if not len(lmi.columns):
+        return
+    flat = lmi.matrices.reshape(len(lmi.columns), -1)
+    matrix[np.ix_(lmi.columns, lmi.columns)] += flat @ flat.T
+    for variable, stacks in lmi.terms.items():
+        cross = variable.fold(sum(L.T @ lmi.matrices @ R.T for L, R in zip(*stacks, strict=True)))
+        matrix[lmi.columns, places[variable]] += cross
+        matrix[places[variable], lmi.columns] += cross.T
+
+
+def _factors(own: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, ...]:
+    """Return LᵀL′, RR′ᵀ, LᵀR′ᵀ and RL′, each indexed by (own side, pair of terms, other side)."""
+    (L, R), (L2, R2) = own, other
+    order = L.shape[1]
+
+    def meet(first: Array, second: Array) -> Array:
+        product = first.reshape(-1, order) @ second.reshape(order, -1)
+        return product.reshape(len(first), -1, second.shape[2])
+
+    left, right = L.transpose(2, 0, 1) / 2, R.transpose(1, 0, 2)
+    left2, right2 = L2.transpose(1, 0, 2), R2.transpose(2, 0, 1)
+    return meet(left, left2), meet(right, right2), meet(left, right2), meet(right, left2)
+
+
+def _add_block(block: Array, u: Variable, v: Variable, stacks: list[Array]) -> None:
+    LL, RR, LR, RL = stacks
+    # Each of the two products takes one factor at the row i of u's entry, and one at its column j.
+    by_row, by_col, back_by_col, back_by_row = LL, RR, RL, LR
+    if u.mirror:
+        by_row, by_col = np.hstack([LL, u.mirror * RL]), np.hstack([RR, LR])
+        back_by_col, back_by_row = np.hstack([RL, u.mirror * LL]), np.hstack([LR, RR])
+    by_row, back_by_col = by_row.swapaxes(1, 2), back_by_col.swapaxes(1, 2)
+    rows, cols = u.entries
+    step = max(1, _CHUNK // (v.shape[0] * v.shape[1] + 2 * by_col[0].size))
+    for start in range(0, u.count, step):
+        i, j = rows[start : start + step], cols[start : start + step]
+        part = by_row[i] @ by_col[j]
+        part += back_by_col[j] @ back_by_row[i]
+        if u.mirror:
+            part[i == j] /= 2
+        folded = part.reshape(len(i), -1) if v.structure == "full" else v.fold(part)
+        block[start : start + step] += folded

@@ -1,0 +1,97 @@
+"""Refuse an inequality that is not Hermitian, and say which blocks or terms are at fault."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lmikit.algebra.evaluate import Floats, Rounded
+from lmikit.algebra.interpret import Binding, Interpreter
+from lmikit.compiler.bind import asymmetry
+from lmikit.compiler.terms import Affine, Term
+from lmikit.compiler.variables import Layout, Variable
+from lmikit.language.arrays import Array
+from lmikit.language.blocks import Block, label
+from lmikit.language.expression import Expr, Scale, Sum
+from lmikit.language.functions import Named
+from lmikit.language.text import code
+
+
+def probes(layout: Layout) -> dict[Variable, Array]:
+    """Return a generic value of each variable: an identity that holds there holds everywhere."""
+    free = np.random.default_rng(0).uniform(0.5, 1.5, layout.size)
+    return {variable: variable.unpack(free[place]) for variable, place in layout.places.items()}
+
+
+def asymmetric_part(affine: Affine, at: Mapping[Variable, Array]) -> set[Variable | None]:
+    """Return the variables whose terms are not Hermitian, with None for the constant.
+
+    Each is tested apart, so that a large constant cannot hide a fault in a small term.
+    """
+    groups: dict[Variable, list[Term]] = {}
+    for term in affine.terms:
+        groups.setdefault(term.variable, []).append(term)
+    faults: set[Variable | None] = set()
+    if asymmetry(affine.constant, np.abs(affine.constant)).any():
+        faults.add(None)
+    for variable, terms in groups.items():
+        parts = [term.at(at[variable]) for term in terms]
+        value = np.zeros(affine.constant.shape, np.result_type(*{part.dtype for part in parts}))
+        magnitude = np.zeros(value.shape)
+        for term, part in zip(terms, parts, strict=True):
+            value[term.rows, term.cols] += part
+            magnitude[term.rows, term.cols] += np.abs(part)
+        if value.shape == (1, 1):
+            # The terms of a trace cancel inside one Term, so their sizes are taken from its factors.
+            magnitude += sum(np.abs(t.left).max() * np.abs(1 if t.right is None else t.right).max() for t in terms)
+        if asymmetry(value, magnitude).any():
+            faults.add(variable)
+    return faults
+
+
+def describe_asymmetry(
+    slack: Expr, binding: Binding, layout: Layout, faults: set[Variable | None]
+) -> str:
+    """Return the rest of a message that starts with the constraint's name."""
+    free = np.random.default_rng(0).uniform(0.5, 1.5, layout.size)
+    for variable, place in layout.places.items():
+        free[place] *= 1e12 if variable in faults else 0
+    interpreter = Interpreter(Floats(layout.values(free)), binding)
+
+    def value(node: Expr) -> Rounded:
+        pieces = list(interpreter.pieces(node, 0).values())
+        return interpreter.arithmetic.add(pieces)
+
+    def differ(first: Rounded, second: Rounded) -> bool:
+        if first.value.shape != second.value.T.shape:
+            return True
+        size = max(first.magnitude.max(), second.magnitude.max())
+        return bool(np.abs(first.value - second.value.conj().T).max() > 1e-10 * size)
+
+    def locate(node: Expr) -> str:
+        while isinstance(node, Named) or (isinstance(node, Scale) and not node.args[0].names):
+            if isinstance(node, Scale) and node.args[0].is_complex:
+                break
+            node = node.args[-1]
+        if isinstance(node, Block) and len(node.heights) == len(node.widths):
+            cells = node.cells
+            for (i, j), cell in cells.items():
+                if i == j and differ(value(cell), value(cell)):
+                    return f", {label(i, i)}{locate(cell)}"
+                if i < j and differ(value(cell), value(cells[j, i])):
+                    return (
+                        f" is not symmetric: {label(i, j)} is {code(cell)}, but {label(j, i)} is "
+                        f'{code(cells[j, i])}, not its conjugate transpose. Write "*" for one of them.'
+                    )
+        terms = node.args if isinstance(node, Sum) else (node,)
+        lone = [t for t in terms if all(differ(value(t), value(other)) for other in terms)] or [node]
+        if len(terms) > 1 and len(lone) == 1 and lone[0] is not node and isinstance(lone[0], Block | Scale):
+            return locate(lone[0])
+        hint = "Add it, or write He(X) for X + X.H."
+        if np.iscomplexobj(value(node).value):
+            hint += " With complex numbers, use .H where you would use .T."
+        return (
+            f" is not symmetric: {' and '.join(code(term) for term in lone[:3])} "
+            f"{'stands without its' if len(lone) == 1 else 'each stand without their'} transpose. {hint}"
+        )
+
+    return locate(slack)

@@ -1,0 +1,33 @@
+"""The exceptions that lmikit raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LMIError(Exception):
+    """The base of every error that lmikit raises."""
+
+
+class ModelError(LMIError, ValueError):
+    """The model, the data or an argument is wrong."""
+
+
+class TooLargeError(ModelError):
+    """The problem exceeds a limit, and was refused before it was built."""
+
+
+class SolverError(LMIError, RuntimeError):
+    """No checked answer is available."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known name, or lists them all.
+
+    >>> suggest("hinff", ["h2", "hinf"])
+    'Did you mean "hinf"?'
+    """
+    names = list(known)
+    by_case = {candidate.lower(): candidate for candidate in names}
+    if close := get_close_matches(str(name).lower(), by_case, n=1):
+        return f'Did you mean "{by_case[close[0]]}"?'
+    return f"The names here are: {', '.join(names)}." if names else "No name is expected here."

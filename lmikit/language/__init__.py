@@ -1,0 +1,1 @@
+"""Frozen nodes, sizes, blocks and constraints. Nothing here knows a solver."""

@@ -1,0 +1,188 @@
+"""Block matrices, with stars and self-sizing entries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from lmikit.errors import ModelError
+from lmikit.language.expression import (
+    SCALAR,
+    UNSIZED,
+    Expr,
+    Identity,
+    Transpose,
+    as_expr,
+    fit,
+    is_flat,
+    orientations,
+)
+from lmikit.language.functions import sized
+from lmikit.language.sizes import AUTO, Size, shape_text, simplify
+from lmikit.language.text import code
+
+star = "*"
+"""The conjugate transpose of the mirror block."""
+
+Position = tuple[int, int]
+
+
+class Mirror(Transpose):
+    """A star: the conjugate transpose of the block across the diagonal."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Block(Expr):
+    """A grid of matrices. The arguments are its cells, row by row."""
+
+    heights: tuple[Size, ...]
+    widths: tuple[Size, ...]
+
+    @property
+    def rows(self) -> list[tuple[Expr, ...]]:
+        """The cells, as a list of rows."""
+        count = len(self.widths)
+        return [self.args[start : start + count] for start in range(0, len(self.args), count)]
+
+    @property
+    def cells(self) -> dict[Position, Expr]:
+        """The cells by position, counted from 0."""
+        return {(i, j): cell for i, row in enumerate(self.rows) for j, cell in enumerate(row)}
+
+    def needs(self) -> list[tuple[Size, Size]]:
+        places = product(self.heights, self.widths)
+        return [
+            pair
+            for cell, place in zip(self.args, places, strict=True)
+            for pair in zip(place, cell.shape, strict=True)
+        ]
+
+    def misfit(self, first: Size, second: Size) -> str:
+        for (i, j), cell in sorted(self.cells.items(), key=lambda c: isinstance(c[1], Mirror)):
+            place = (self.heights[i], self.widths[j])
+            if (first, second) in zip(place, cell.shape, strict=True):
+                hint = "The blocks of a row share their height, those of a column their width."
+                if cell.shape == SCALAR:
+                    hint = f"Did you mean ({code(cell)}) * I?"
+                elif cell.shape[::-1] == place and not isinstance(cell, Mirror):
+                    hint = f"Did you mean {code(cell.T)}?"
+                shown = f"the mirror of {code(cell.args[0])}" if isinstance(cell, Mirror) else code(cell)
+                return (
+                    f"{label(i, j)}: {shown} is {shape_text(cell.shape)}, but its row and "
+                    f"column need {shape_text(place)}. {hint}"
+                )
+        raise AssertionError("a misfit lies in one of the cells")
+
+
+def label(row: int, col: int) -> str:
+    """Return a block's name in messages, counted from 1 as in papers."""
+    return f"block ({row + 1}, {col + 1})"
+
+
+def block(rows: Sequence[Any]) -> Expr:
+    """Return a block matrix from a list of rows. Blocks nest freely.
+
+    "*" is the conjugate transpose of the mirror block; 0 and I take their size from their row and
+    column. Raises ModelError, naming the block, where the sizes cannot fit.
+
+    >>> from lmikit import I, Matrix, Symmetric
+    >>> block([[Symmetric("P", 3), Matrix("F", 3, 2)], ["*", -I]]).shape
+    (5, 5)
+    """
+    grid = _grid(rows)
+    cells: dict[Position, Expr] = {}
+    stars = []
+    for i, row in enumerate(grid):
+        for j, entry in enumerate(row):
+            if isinstance(entry, str) and entry == star:
+                stars.append((i, j))
+                continue
+            try:
+                cells[i, j] = as_expr(entry)
+            except ModelError as error:
+                raise ModelError(f"{label(i, j)}: {error}") from None
+    for i, j in stars:
+        if len(grid) != len(grid[0]):
+            raise ModelError(f"{label(i, j)}: a star needs as many block rows as block columns.")
+        if (j, i) not in cells:
+            fault = "stands on the diagonal" if i == j else f"mirrors the star in {label(j, i)}"
+            raise ModelError(f"{label(i, j)}: this star {fault}. Write the block out.")
+    heights, widths = _infer_sizes(cells, stars, len(grid), len(grid[0]))
+    for (i, j), cell in cells.items():
+        try:
+            cells[i, j] = fit(cell, heights[i], widths[j])
+        except ModelError as error:
+            raise ModelError(f"{label(i, j)}: {error}") from None
+    if AUTO in heights + widths:
+        where = f"row {heights.index(AUTO) + 1}" if AUTO in heights else f"column {widths.index(AUTO) + 1}"
+        raise ModelError(
+            f"Nothing fixes the size of block {where}. State it with lk.eye(n) or lk.zeros(r, c)."
+        )
+    for i, j in stars:
+        cells[i, j] = Mirror(cells[j, i].shape[::-1], (cells[j, i],), conjugate=True)
+    shape = (simplify(sum(heights)), simplify(sum(widths)))
+    return Block(shape, tuple(cells[key] for key in sorted(cells)), tuple(heights), tuple(widths))
+
+
+def _grid(rows: Any) -> list[Sequence[Any]]:
+    if isinstance(rows, np.ndarray):
+        rows = rows.tolist()
+    if not isinstance(rows, list | tuple) or not rows:
+        raise ModelError("block takes a list of rows, as in block([[A, B], [C, D]]).")
+    nested = [isinstance(row, list | tuple) for row in rows]
+    if not any(nested):
+        return [rows]
+    for i, row in enumerate(rows):
+        if not nested[i] or not row:
+            raise ModelError(f"Block row {i + 1} must be a list of at least one block.")
+        if len(row) != len(rows[0]):
+            raise ModelError(
+                f"Block row {i + 1} has {len(row)} blocks, but row 1 has {len(rows[0])}. "
+                'Fill the gaps with 0 or "*".'
+            )
+    return list(rows)
+
+
+def _infer_sizes(
+    cells: dict[Position, Expr], stars: list[Position], row_count: int, col_count: int
+) -> tuple[list[Size], list[Size]]:
+    heights, widths = [AUTO] * row_count, [AUTO] * col_count
+
+    def learn(i: int, j: int, shape: tuple[Size, Size]) -> None:
+        heights[i] = shape[0] if heights[i] == AUTO else heights[i]
+        widths[j] = shape[1] if widths[j] == AUTO else widths[j]
+
+    # Scalars speak last, so that a scalar meant as c·I is the block that gets blamed.
+    for (i, j), cell in sorted(cells.items(), key=lambda item: item[1].shape == SCALAR):
+        if not is_flat(cell):
+            learn(i, j, cell.shape)
+    squares = [(k, k) for position in stars for k in position]
+    squares += [
+        position
+        for position, cell in cells.items()
+        if cell.shape == UNSIZED and any(isinstance(node, Identity) for node in cell.walk())
+    ]
+    diagonal = [(k, k) for k in range(row_count)] if row_count == col_count else []
+    for assumed in (squares, squares + diagonal):
+        before = None
+        while AUTO in heights + widths and before != heights + widths:
+            before = heights + widths
+            for i, j in assumed:
+                learn(i, j, (widths[j], heights[i]))
+            for (i, j), cell in cells.items():
+                if is_flat(cell) and len(forms := orientations(cell, heights[i], widths[j])) == 1:
+                    learn(i, j, forms[0].shape)
+    return heights, widths
+
+
+def blockdiag(*matrices: object) -> Expr:
+    """Return the block-diagonal matrix of the arguments.
+
+    >>> from lmikit import Symmetric, eye
+    >>> blockdiag(Symmetric("P", 3), eye(2)).shape
+    (5, 5)
+    """
+    cells = [sized(matrix, "blockdiag") for matrix in matrices]
+    return block([[cell if i == j else 0 for j in range(len(cells))] for i, cell in enumerate(cells)])

@@ -1,0 +1,48 @@
+"""A matrix inequality or equality."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from lmikit.errors import ModelError
+from lmikit.language.latex import LatexPrinter
+from lmikit.language.text import TextPrinter
+
+if TYPE_CHECKING:
+    from lmikit.language.expression import Expr
+
+Relation = Literal["<", "<=", ">", ">=", "=="]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constraint:
+    """`left relation right`, in the order of definiteness. Comparing expressions makes one."""
+
+    left: Expr
+    relation: Relation
+    right: Expr
+    slack: Expr
+    """The difference of the sides that must be positive, or zero for an equality."""
+
+    @property
+    def strict(self) -> bool:
+        """Whether the slack must be definite."""
+        return self.relation in ("<", ">")
+
+    def __bool__(self) -> bool:
+        raise ModelError(
+            "A constraint is neither true nor false. Write a chain such as 0 < P < I as two "
+            "constraints, and build a matrix of unknowns with lk.block, not np.array. "
+            "To ask whether two expressions are the same, use lk.compare."
+        )
+
+    def __repr__(self) -> str:
+        return TextPrinter().constraint(self)
+
+    def latex(self) -> str:
+        """Return the constraint as LaTeX, without math delimiters."""
+        return LatexPrinter().constraint(self)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"

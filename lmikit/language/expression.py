@@ -1,0 +1,528 @@
+"""The expression base class, and the nodes that its operators build."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from numbers import Integral
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+import sympy
+
+from lmikit.errors import ModelError
+from lmikit.language.arrays import Array, as_array
+from lmikit.language.constraint import Constraint, Relation
+from lmikit.language.latex import LatexPrinter
+from lmikit.language.sizes import (
+    AUTO,
+    Shape,
+    Size,
+    is_size,
+    never_equal,
+    shape_text,
+    simplify,
+    size_names,
+)
+from lmikit.language.text import TextPrinter, code
+
+SCALAR: Shape = (1, 1)
+UNSIZED: Shape = (AUTO, AUTO)
+FUNCTIONS = ("cos", "sin", "tan", "exp", "log", "sqrt")
+_OUR_NAMES = {
+    "kron": "lk.kron", "trace": "lk.trace", "transpose": ".T", "dot": "@", "inv": "lk.inv",
+    "block": "lk.block", "hstack": "lk.block", "vstack": "lk.block", "concatenate": "lk.block",
+    "diag": "lk.blockdiag",
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expr:
+    """An immutable matrix expression. A scalar is 1×1."""
+
+    shape: Shape
+    args: tuple[Expr, ...]
+
+    # These make NumPy and SymPy hand their operators over to the reflected ones here.
+    __array_ufunc__: ClassVar[None] = None
+    __array_priority__: ClassVar[int] = 1000
+    _op_priority: ClassVar[int] = 1000
+
+    def __post_init__(self) -> None:
+        for first, second in self.needs():
+            if never_equal(first, second):
+                raise ModelError(self.misfit(first, second))
+
+    def needs(self) -> list[tuple[Size, Size]]:
+        """Return the pairs of sizes that must be equal for this node to make sense."""
+        return []
+
+    def misfit(self, first: Size, second: Size) -> str:
+        """Return the message for a pair from `needs` that is not equal."""
+        return f"{code(self)} needs a square matrix, not {shape_text((first, second))}."
+
+    def walk(self) -> Iterator[Expr]:
+        """Yield every distinct node once, parents first, from left to right."""
+        seen, stack = set(), [self]
+        while stack:
+            if id(node := stack.pop()) not in seen:
+                seen.add(id(node))
+                yield node
+                stack.extend(reversed(node.args))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The names of the given and unknown symbols in the expression."""
+        return frozenset().union(*(arg.names for arg in self.args))
+
+    @cached_property
+    def unknowns(self) -> frozenset[str]:
+        """The names of the unknowns in the expression."""
+        return frozenset().union(*(arg.unknowns for arg in self.args))
+
+    @cached_property
+    def is_complex(self) -> bool:
+        """Whether the expression holds a complex number or a symbol declared complex."""
+        return any(arg.is_complex for arg in self.args)
+
+    @property
+    def T(self) -> Expr:
+        """The transpose."""
+        return Transpose(self.shape[::-1], (self,), conjugate=False)
+
+    @property
+    def H(self) -> Expr:
+        """The conjugate transpose."""
+        return Transpose(self.shape[::-1], (self,), conjugate=True)
+
+    def __add__(self, other: object) -> Expr:
+        return _add(self, as_expr(other))
+
+    def __radd__(self, other: object) -> Expr:
+        return _add(as_expr(other), self)
+
+    def __sub__(self, other: object) -> Expr:
+        return _add(self, -as_expr(other))
+
+    def __rsub__(self, other: object) -> Expr:
+        return _add(as_expr(other), -self)
+
+    def __neg__(self) -> Expr:
+        return Scale(self.shape, (as_expr(-1), self))
+
+    def __pos__(self) -> Expr:
+        return self
+
+    def __mul__(self, other: object) -> Expr:
+        return _scale(self, as_expr(other))
+
+    def __rmul__(self, other: object) -> Expr:
+        return _scale(as_expr(other), self)
+
+    def __matmul__(self, other: object) -> Expr:
+        return _multiply(self, as_expr(other))
+
+    def __rmatmul__(self, other: object) -> Expr:
+        return _multiply(as_expr(other), self)
+
+    def __truediv__(self, other: object) -> Expr:
+        return _scale(_reciprocal(as_expr(other)), self)
+
+    def __rtruediv__(self, other: object) -> Expr:
+        return _scale(_reciprocal(self), as_expr(other))
+
+    def __pow__(self, other: object) -> Expr:
+        if self.shape != SCALAR and isinstance(other, Integral) and int(other) >= 1:
+            return reduce(_multiply, [self] * int(other))
+        return _power(self, as_expr(other))
+
+    def __rpow__(self, other: object) -> Expr:
+        return _power(as_expr(other), self)
+
+    def __getitem__(self, key: Any) -> Expr:
+        return _index(self, key)
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError(f"{code(self)} is a matrix expression. Take entries as X[i, j].")
+
+    def __lt__(self, other: object) -> Constraint:
+        return relate(self, "<", other)
+
+    def __le__(self, other: object) -> Constraint:
+        return relate(self, "<=", other)
+
+    def __gt__(self, other: object) -> Constraint:
+        return relate(self, ">", other)
+
+    def __ge__(self, other: object) -> Constraint:
+        return relate(self, ">=", other)
+
+    def __eq__(self, other: object) -> Constraint:  # type: ignore[override]
+        return relate(self, "==", other)
+
+    def __ne__(self, other: object) -> NoReturn:
+        raise ModelError("!= is not a convex constraint. Use <, <=, >, >= or ==.")
+
+    __lshift__ = __rrshift__ = __le__
+    __rshift__ = __rlshift__ = __ge__
+    __hash__ = object.__hash__
+
+    def __array_function__(self, function: Any, *_: object) -> NoReturn:
+        ours = _OUR_NAMES.get(function.__name__, "lmikit's operators, lk.block or lk.kron")
+        raise ModelError(f"np.{function.__name__} cannot take {code(self)}. Use {ours}.")
+
+    def __repr__(self) -> str:
+        return TextPrinter().display(self)
+
+    def latex(self) -> str:
+        """Return the expression as LaTeX, without math delimiters."""
+        return LatexPrinter().display(self)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+
+@dataclass(frozen=True)
+class Simplex:
+    """Weights α ≥ 0 that sum to 1. A constraint in α must hold for all of them.
+
+    The number of vertices comes from the data, unless it is stated.
+
+    >>> Simplex("alpha", 3).vertices
+    3
+    """
+
+    name: str
+    vertices: int | None = None
+
+    def __post_init__(self) -> None:
+        count = self.vertices
+        if not isinstance(self.name, str) or not self.name:
+            raise ModelError(f'A simplex needs a name, such as "alpha", not {self.name!r}.')
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise ModelError(f"Simplex {self.name} needs at least 1 vertex, not {count!r}.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Symbol(Expr):
+    """A given or an unknown matrix, identified by its name."""
+
+    name: str
+    given: bool = True
+    structure: str = "full"
+    """One of full, symmetric, hermitian, skew and diagonal."""
+    complex: bool = False
+    over: tuple[Simplex, ...] = ()
+    degree: tuple[Size, ...] = ()
+
+    def __post_init__(self) -> None:
+        unknowns = frozenset(() if self.given else (self.name,))
+        vars(self).update(names=frozenset((self.name,)), unknowns=unknowns, is_complex=self.complex)
+
+    @property
+    def declaration(self) -> tuple[object, ...]:
+        """What two symbols of one name must share to be the same symbol."""
+        return self.shape, self.given, self.structure, self.complex, self.over, self.degree
+
+    def _sympy_(self) -> Any:
+        if not self.given or self.shape != SCALAR or self.over:
+            raise ModelError(f"SymPy takes given scalars alone here, and {self.name} is not one.")
+        return sympy.Symbol(self.name)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constant(Expr):
+    """Numbers. A flat vector is kept as a column until its place orients it."""
+
+    value: Array
+    flat: bool = False
+
+    def __post_init__(self) -> None:
+        vars(self)["is_complex"] = np.iscomplexobj(self.value)
+
+    def __neg__(self) -> Expr:
+        return replace(self, value=-self.value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Identity(Expr):
+    """Ones on the diagonal. `auto` marks the self-sizing I, which must be square."""
+
+    auto: bool = False
+
+    def needs(self) -> list[tuple[Size, Size]]:
+        return [self.shape] if self.auto else []
+
+    def misfit(self, first: Size, second: Size) -> str:
+        return f"I stands where a {shape_text(self.shape)} matrix is needed, but I is square."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Zero(Expr):
+    """Zeros. `auto` marks the self-sizing 0."""
+
+    auto: bool = False
+
+    def __neg__(self) -> Expr:
+        return self
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizeValue(Expr):
+    """A size used as a number."""
+
+    size: Size
+
+
+class Sum(Expr):
+    """The sum of the arguments."""
+
+    def needs(self) -> list[tuple[Size, Size]]:
+        return [pair for term in self.args for pair in zip(self.shape, term.shape, strict=True)]
+
+    def misfit(self, first: Size, second: Size) -> str:
+        odd = next(term for term in self.args if second in term.shape and term.shape != self.shape)
+        hint = f"Did you mean {code(odd.T)}?" if odd.shape[::-1] == self.shape else "Sizes must agree."
+        return f"in {code(self)}, {_sized(self.args[0])} but {_sized(odd)}. {hint}"
+
+
+class Scale(Expr):
+    """A scalar times a matrix."""
+
+
+class Product(Expr):
+    """A matrix product."""
+
+    def needs(self) -> list[tuple[Size, Size]]:
+        return [(self.args[0].shape[1], self.args[1].shape[0])]
+
+    def misfit(self, first: Size, second: Size) -> str:
+        left, right = self.args
+        text = f"{code(self)} is {shape_text(left.shape)} times {shape_text(right.shape)}."
+        for factor, fits in ((right, right.shape[1] == first), (left, left.shape[0] == second)):
+            if fits:
+                meant = factor.args[0] if isinstance(factor, Transpose) else factor.T
+                return f"{text} {_sized(factor)}. Did you mean {code(meant)}?"
+        hint = "Use * for a scalar." if SCALAR in (left.shape, right.shape) else ""
+        return f"{text} The inner sizes must agree. {hint}".strip()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transpose(Expr):
+    """The transpose, or the conjugate transpose."""
+
+    conjugate: bool
+
+
+class Power(Expr):
+    """A scalar to a scalar power."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Function(Expr):
+    """One of FUNCTIONS, of a given scalar."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Index(Expr):
+    """A submatrix: (start, stop, step) for the rows and for the columns."""
+
+    spans: tuple[tuple[Size, Size, int], ...]
+
+
+def as_expr(value: object) -> Expr:
+    """Return an expression for an expression, a number, an array or a SymPy scalar."""
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, sympy.Expr) and not value.is_Matrix and value.free_symbols:
+        return _from_sympy(value)
+    if _holds_expression(value):
+        raise ModelError("A list or array of expressions is not a matrix. Use lk.block(rows).")
+    array = as_array(value, "A constant in an expression")
+    if array.ndim == 0 and array == 0:
+        return Zero(UNSIZED, (), auto=True)
+    matrix = array if array.ndim == 2 else array.reshape(-1, 1)
+    return Constant(matrix.shape, (), matrix, flat=array.ndim == 1 and array.size > 1)
+
+
+def _holds_expression(value: object) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return any(_holds_expression(item) for item in value)
+    return isinstance(value, Expr)
+
+
+def _from_sympy(value: Any) -> Expr:
+    if is_size(value):
+        return SizeValue(SCALAR, (), simplify(value))
+    if value.is_Symbol:
+        return Symbol(SCALAR, (), value.name)
+    args = [as_expr(arg) for arg in value.args]
+    if value.is_Add or value.is_Mul or value.is_Pow:
+        return reduce(_add if value.is_Add else _scale if value.is_Mul else _power, args)
+    if (name := value.func.__name__) in FUNCTIONS:
+        return Function(SCALAR, tuple(args), name)
+    raise ModelError(f"{value} is not supported. Use + - * / **, or {', '.join(FUNCTIONS)}.")
+
+
+def _sized(expr: Expr) -> str:
+    return f"{code(expr)} is {shape_text(expr.shape)}"
+
+
+def is_flat(expr: Expr) -> bool:
+    """Tell whether an expression is a flat vector that has no orientation yet."""
+    return isinstance(expr, Constant) and expr.flat
+
+
+def orientations(vector: Expr, rows: Size, cols: Size) -> list[Expr]:
+    """Return those of a flat vector's column and row forms that can be rows×cols."""
+    assert isinstance(vector, Constant)
+    return [
+        Constant(form.shape, (), form)
+        for form in (vector.value, vector.value.T)
+        if not never_equal(form.shape[0], rows) and not never_equal(form.shape[1], cols)
+    ]
+
+
+def fit(expr: Expr, rows: Size, cols: Size) -> Expr:
+    """Give a self-sizing expression or a flat vector the shape of its place."""
+    if is_flat(expr):
+        forms = orientations(expr, rows, cols)
+        if len(forms) != 1:
+            fault = "as a row and as a column" if forms else "neither as a row nor as a column"
+            raise ModelError(
+                f"The flat vector {code(expr)} fits here {fault}. "
+                "Give it two axes, as in z.reshape(-1, 1) for a column."
+            )
+        return forms[0]
+    if expr.shape != UNSIZED:
+        return expr
+    inner = (cols, rows) if isinstance(expr, Transpose) else (rows, cols)
+    return replace(expr, shape=(rows, cols), args=tuple(fit(arg, *inner) for arg in expr.args))
+
+
+def _add(left: Expr, right: Expr) -> Expr:
+    for zero, other in ((left, right), (right, left)):
+        if isinstance(zero, Zero) and zero.shape == UNSIZED:
+            return other
+    left = fit(left, *right.shape)
+    right = fit(right, *left.shape)
+    if (left.shape == SCALAR) != (right.shape == SCALAR):
+        scalar, matrix = (left, right) if left.shape == SCALAR else (right, left)
+        raise ModelError(
+            f"The scalar {code(scalar)} cannot be added to a matrix: {_sized(matrix)}. "
+            f"Write ({code(scalar)}) * I for a multiple of the identity."
+        )
+    terms = [term for side in (left, right) for term in (side.args if isinstance(side, Sum) else [side])]
+    return Sum(left.shape, tuple(terms))
+
+
+def _scale(left: Expr, right: Expr) -> Expr:
+    if isinstance(left, Zero) and left.shape == UNSIZED:
+        left = fit(left, 1, 1)
+    if isinstance(right, Zero) and right.shape == UNSIZED:
+        right = fit(right, 1, 1)
+    if SCALAR not in (left.shape, right.shape):
+        raise ModelError(
+            f"{code(left)} * {code(right)}: * needs a scalar on one side. "
+            "Use @ for the matrix product."
+        )
+    scalar, matrix = (left, right) if left.shape == SCALAR else (right, left)
+    return Scale(matrix.shape, (scalar, fit(matrix, *UNSIZED) if is_flat(matrix) else matrix))
+
+
+def _multiply(left: Expr, right: Expr) -> Expr:
+    if left.shape == right.shape == UNSIZED:
+        return Product(UNSIZED, (left, right))
+    # As in NumPy, a flat vector is a row on the left and a column on the right.
+    if is_flat(left):
+        left = fit(left, 1, AUTO)
+    if is_flat(right):
+        right = fit(right, AUTO, 1)
+    left = fit(left, right.shape[0], right.shape[0])
+    right = fit(right, left.shape[1], left.shape[1])
+    return Product((left.shape[0], right.shape[1]), (left, right))
+
+
+def _reciprocal(divisor: Expr) -> Expr:
+    if isinstance(divisor, Zero):
+        raise ModelError("An expression is divided by 0.")
+    if divisor.shape != SCALAR:
+        raise ModelError(f"/ takes a scalar, but {_sized(divisor)}. Use @ with lk.inv.")
+    return _power(divisor, as_expr(-1))
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    exponent = fit(exponent, 1, 1)
+    if base.shape != SCALAR or exponent.shape != SCALAR:
+        raise ModelError(
+            f"{code(base)} ** {code(exponent)}: a matrix takes a positive whole power alone. "
+            "Use lk.inv for an inverse."
+        )
+    return Power(SCALAR, (base, exponent))
+
+
+def _index(expr: Expr, key: Any) -> Expr:
+    if not isinstance(key, tuple) and 1 in expr.shape:
+        key = (key, 0) if expr.shape[1] == 1 else (0, key)
+    if not isinstance(key, tuple) or len(key) != 2 or expr.shape == UNSIZED:
+        raise ModelError(f"{code(expr)} takes a row and a column index, as in X[i, j] or X[:2, :].")
+    spans = tuple(_span(expr, item, size) for item, size in zip(key, expr.shape, strict=True))
+    rows, cols = (
+        simplify(stop - start) if step == 1 else len(range(start, stop, step))
+        for start, stop, step in spans
+    )
+    if any(isinstance(count, int) and count < 1 for count in (rows, cols)):
+        raise ModelError(f"The slice {key} of {code(expr)} is empty.")
+    return Index((rows, cols), (expr,), spans)
+
+
+def _span(expr: Expr, item: Any, size: Size) -> tuple[Size, Size, int]:
+    def position(bound: Any) -> Size:
+        if isinstance(bound, Integral):
+            return simplify(size + int(bound)) if int(bound) < 0 else int(bound)
+        if is_size(bound):
+            return simplify(size + bound if bound.is_negative else bound)
+        raise ModelError(f"{code(expr)} has the index {bound!r}. Use whole numbers or slices.")
+
+    if not isinstance(item, slice):
+        start = position(item)
+        if not size_names(start, size) and not 0 <= start < size:
+            raise ModelError(f"The index {item} is out of range: {_sized(expr)}. Count from 0.")
+        return start, simplify(start + 1), 1
+    start = 0 if item.start is None else position(item.start)
+    stop = size if item.stop is None else position(item.stop)
+    if not size_names(start, stop, size) and item.step != 0:
+        return item.indices(size)
+    if item.step not in (None, 1):
+        raise ModelError(f"A slice of {code(expr)} with a step needs plain sizes and a step ≠ 0.")
+    return start, stop, 1
+
+
+def relate(first: object, relation: Relation, second: object) -> Constraint:
+    """Return the constraint `first relation second`. A scalar c facing a matrix means c·I."""
+    left, right = as_expr(first), as_expr(second)
+    if left.shape == right.shape == UNSIZED:
+        left = fit(left, 1, 1)
+    left = fit(left, *right.shape)
+    right = fit(right, *left.shape)
+    rows, cols = shape = right.shape if left.shape == SCALAR else left.shape
+    if relation != "==" and never_equal(rows, cols):
+        raise ModelError(
+            f"{code(left)} {relation} {code(right)} is {shape_text(shape)}. An inequality means "
+            "definiteness and needs a square matrix. It is never entrywise: index the entries."
+        )
+    if left.shape != right.shape:
+        left, right = (
+            _scale(side, Identity(shape, (), auto=True)) if side.shape == SCALAR else side
+            for side in (left, right)
+        )
+    high, low = (right, left) if relation in ("<", "<=") else (left, right)
+    if isinstance(low, Zero) and low.auto:
+        return Constraint(left, relation, right, high)
+    slack = -low if isinstance(high, Zero) and high.auto else high - low
+    return Constraint(left, relation, right, slack)

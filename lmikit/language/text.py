@@ -1,0 +1,135 @@
+"""Expressions as plain text: the papers' notation, and Python's for error messages."""
+
+import re
+from typing import Any
+
+from lmikit.language.printer import ATOM, KRON, POWER, Printed, Printer
+
+RESERVED = frozenset(
+    "I He tr trace inv kron blockdiag eye zeros cos sin tan exp log sqrt pi over degree "  # noqa: SIM905
+    "size simplex given find let minimize maximize".split()
+)
+"""Words of the text notation. A symbol of such a name is written in backquotes."""
+
+NAME = r"[^\W\d][\w\u0300-\u036f]*"
+
+
+def _is_block(node: Any) -> bool:
+    return type(node).__name__ == "Block"
+
+
+class TextPrinter(Printer):
+    """The papers' notation, such as A'P + P A."""
+
+    def display(self, node: Any, indent: int = 0) -> str:
+        """Return a node's text, with an outer block matrix laid out in columns."""
+        if not _is_block(node):
+            return self.show(node)
+        rows = [[self.show(cell) + "," for cell in row] for row in node.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join(map(str.ljust, row, widths)).rstrip().removesuffix(",") for row in rows
+        ]
+        return "[ " + ("\n" + " " * (indent + 2)).join(lines) + " ]"
+
+    def constraint(self, constraint: Any, indent: int = 0) -> str:
+        """Return a constraint's text."""
+        left = self.display(constraint.left, indent)
+        return f"{left} {constraint.relation} {self.show(constraint.right)}"
+
+    def name(self, name: str) -> str:
+        return name if re.fullmatch(NAME, name) and name not in RESERVED else f"`{name}`"
+
+    def size(self, size: Any) -> str:
+        """Return a size."""
+        return re.sub(NAME, lambda word: self.name(word[0]), str(size).replace("**", "^"))
+
+    def times(self, left: str, right: str, *, scalar: bool) -> str:
+        if right[0].isdigit():
+            return f"{left} * {right}"
+        return left + right if left.endswith("'") and right[0] != "[" else f"{left} {right}"
+
+    def grid(self, rows: list[list[str]]) -> str:
+        return "[" + "; ".join(", ".join(row) for row in rows) + "]"
+
+    def _call(self, name: str, node: Any) -> Printed:
+        return f"{name}({', '.join(self.show(arg) for arg in node.args)})", ATOM
+
+    def on_Identity(self, node: Any) -> Printed:
+        sizes = node.shape[:1] if node.shape[0] == node.shape[1] else node.shape
+        return "I" if node.auto else f"eye({', '.join(map(self.size, sizes))})", ATOM
+
+    def on_Zero(self, node: Any) -> Printed:
+        return "0" if node.auto else f"zeros({', '.join(map(self.size, node.shape))})", ATOM
+
+    def on_SizeValue(self, node: Any) -> Printed:
+        text = self.size(node.size)
+        return text if node.size.is_Symbol else f"({text})", ATOM
+
+    def on_Mirror(self, node: Any) -> Printed:
+        return "*", ATOM
+
+    def on_Transpose(self, node: Any) -> Printed:
+        mark = "^T" if node.is_complex and not node.conjugate else "'"
+        return self.show(node.args[0], ATOM) + mark, POWER
+
+    def on_Power(self, node: Any) -> Printed:
+        return f"{self.show(node.args[0], ATOM)}^({self.show(node.args[1])})", POWER
+
+    def on_Index(self, node: Any) -> Printed:
+        return f"{self.show(node.args[0], ATOM)}[{self.spans(node)}]", POWER
+
+    def spans(self, node: Any) -> str:
+        """Return the indices of a submatrix, counted from 0 as in Python."""
+        parts = []
+        for (start, stop, step), size in zip(node.spans, node.args[0].shape, strict=True):
+            if stop - start == step:
+                parts.append(self.size(start))
+                continue
+            first = "" if start == 0 else self.size(start)
+            last = "" if stop in (size, -1) else self.size(stop)
+            parts.append(f"{first}:{last}" + (f":{step}" if step != 1 else ""))
+        return ", ".join(parts)
+
+    def on_Function(self, node: Any) -> Printed:
+        return self._call(node.name, node)
+
+    def on_PlusAdjoint(self, node: Any) -> Printed:
+        return self._call("He", node)
+
+    def on_Trace(self, node: Any) -> Printed:
+        return self._call("trace", node)
+
+    def on_Inverse(self, node: Any) -> Printed:
+        return self._call("inv", node)
+
+    def on_Kron(self, node: Any) -> Printed:
+        return f"{self.show(node.args[0], POWER)} ⊗ {self.show(node.args[1], POWER)}", KRON
+
+
+class _CodePrinter(TextPrinter):
+    def name(self, name: str) -> str:
+        return name
+
+    def real(self, value: float) -> str:
+        return f"{value + 0.0:.6g}"
+
+    def times(self, left: str, right: str, *, scalar: bool) -> str:
+        return f"{left} {'*' if scalar else '@'} {right}"
+
+    def on_Constant(self, node: Any) -> Printed:
+        if node.value.size > 9:
+            return f"<{node.shape[0]}×{node.shape[1]} array>", ATOM
+        return super().on_Constant(node)
+
+    def on_Transpose(self, node: Any) -> Printed:
+        return self.show(node.args[0], POWER) + (".H" if node.conjugate else ".T"), POWER
+
+    def on_Kron(self, node: Any) -> Printed:
+        return self._call("kron", node)
+
+
+def code(node: Any) -> str:
+    """Return a node as a user would type it in Python, shortened for an error message."""
+    text = _CodePrinter().show(node)
+    return text if len(text) <= 120 else text[:117] + "..."

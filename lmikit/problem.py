@@ -1,0 +1,195 @@
+"""The problem that users hold."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from types import MappingProxyType
+from typing import Any
+
+from lmikit.algebra.interpret import Binding
+from lmikit.backends.base import Backend
+from lmikit.backends.choose import choose_backend
+from lmikit.compiler.bind import bind, by_name
+from lmikit.compiler.lower import Lowered, lower
+from lmikit.compiler.measure import Limits, ProblemSize, check_linear, measure
+from lmikit.errors import ModelError
+from lmikit.language.constraint import Constraint
+from lmikit.language.expression import Expr, Symbol
+from lmikit.language.model import Model, make_model
+from lmikit.render import as_latex, as_text
+from lmikit.solving.runner import Options, single_threaded
+from lmikit.solving.solution import Solution
+from lmikit.solving.strategy import decide
+
+Solver = str | Backend | None
+
+
+class Problem:
+    """A theorem: constraints and an objective, with no sizes and no numbers yet. It is immutable.
+
+    `constraints` is a list, or a dict by name. Raises ModelError for a fault that needs no data.
+
+    >>> import lmikit as lk
+    >>> n = lk.dims("n")
+    >>> A, P = lk.Data("A", n, n), lk.Symmetric("P", n)
+    >>> lyapunov = lk.Problem({"positive": P > 0, "decay": A.T @ P + P @ A < 0})
+    >>> lyapunov.solve({"A": [[-1, 3], [0, -2]]}).status
+    'feasible'
+    >>> lyapunov.solve({"A": [[0, 2], [-2, 0]]}).status
+    'infeasible'
+    """
+
+    def __init__(self, constraints: Any, minimize: object = None, maximize: object = None) -> None:
+        self._model = make_model(constraints, minimize, maximize)
+        _check_without_data(self._model)
+
+    @property
+    def constraints(self) -> Mapping[str, Constraint]:
+        """The constraints by name. Those of a list are c1, c2 and so on."""
+        return MappingProxyType(self._model.constraints)
+
+    @property
+    def minimize(self) -> Expr | None:
+        """The expression that is minimised, if any."""
+        return self._model.objective if self._model.sense > 0 else None
+
+    @property
+    def maximize(self) -> Expr | None:
+        """The expression that is maximised, if any."""
+        return self._model.objective if self._model.sense < 0 else None
+
+    @property
+    def given(self) -> dict[str, Symbol]:
+        """The given symbols by name."""
+        return {name: symbol for name, symbol in self._model.symbols.items() if symbol.given}
+
+    @property
+    def unknowns(self) -> dict[str, Symbol]:
+        """The unknowns by name."""
+        return {name: symbol for name, symbol in self._model.symbols.items() if not symbol.given}
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """Every name that the data may hold: given symbols, sizes and simplices."""
+        return (*self.given, *self._model.sizes, *self._model.simplices)
+
+    def solve(
+        self,
+        data: Mapping[Any, Any] | None = None,
+        *,
+        solver: Solver = None,
+        polya: int = 0,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        solver_options: Mapping[str, Any] | None = None,
+        limits: Limits | None = None,
+    ) -> Solution:
+        """Return the checked solution for the data. Raises ModelError for a wrong model or data."""
+        compiled = self._compile(data, polya, limits, solver)
+        return compiled.solve(
+            solver=solver, time_limit=time_limit, verbose=verbose, solver_options=solver_options
+        )
+
+    def compile(
+        self, data: Mapping[Any, Any] | None = None, *, polya: int = 0, limits: Limits | None = None
+    ) -> "CompiledProblem":
+        """Return the problem bound to its data, to be solved again with new given scalars."""
+        return self._compile(data, polya, limits, None)
+
+    def size(self, data: Mapping[Any, Any] | None = None, *, polya: int = 0) -> ProblemSize:
+        """Return the numbers of LMIs and of scalar unknowns, without building anything."""
+        return self._bind(data, polya)[1]
+
+    def to_picos(
+        self, data: Mapping[Any, Any] | None = None, *, margin: float | None = None, polya: int = 0
+    ) -> Any:
+        """Return a picos.Problem with one named variable for each unknown. Nothing checks it.
+
+        PICOS has no strict inequality, so F > 0 becomes F ⪰ margin·I, and needs `margin`.
+        """
+        from lmikit.backends.picos import export
+
+        strict = [name for name, constraint in self.constraints.items() if constraint.strict]
+        if (margin is None and strict) or not (margin is None or (isinstance(margin, Real) and margin >= 0)):
+            raise ModelError(
+                f"PICOS has no strict inequality ({', '.join(strict)}). Pass margin=, a number "
+                "≥ 0 that suits the scale of your data: F > 0 then becomes F ⪰ margin·I."
+            )
+        return export(self._compile(data, polya, None, "cvxopt")._lowered, margin or 0.0)
+
+    def latex(self) -> str:
+        """Return the problem as written, in LaTeX that MathJax and KaTeX render."""
+        return as_latex(self._model)
+
+    def __repr__(self) -> str:
+        return as_text(self._model)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    def _bind(self, data: Any, polya: int) -> tuple[Binding, ProblemSize]:
+        if not isinstance(polya, Integral) or polya < 0:
+            raise ModelError(f"polya is {polya!r}, but it is a degree: a whole number of at least 0.")
+        check_linear(self._model)
+        binding = bind(self._model, data)
+        return binding, measure(self._model, binding, polya)
+
+    def _compile(self, data: Any, polya: int, limits: Limits | None, solver: Solver) -> "CompiledProblem":
+        binding, size = self._bind(data, polya)
+        limits = limits or Limits()
+        limits.check(size, choose_backend(solver, size))
+        with single_threaded():
+            return CompiledProblem(lower(self._model, binding, polya), size, limits)
+
+
+class CompiledProblem:
+    """A problem bound to its data. `Problem.compile` makes one.
+
+    >>> import lmikit as lk
+    >>> x = lk.Scalar("x")
+    >>> compiled = lk.Problem([x >= lk.Data("c")], minimize=x).compile({"c": 1})
+    >>> round(compiled.solve({"c": 3}).value, 6)
+    3.0
+    """
+
+    def __init__(self, lowered: Lowered, size: ProblemSize, limits: Limits) -> None:
+        self._lowered, self._limits = lowered, limits
+        self.size = size
+
+    def update(self, data: Mapping[Any, Any] | None) -> "CompiledProblem":
+        """Return the problem with new values of given scalars. Only what holds them is redone."""
+        if not (scalars := by_name(data)):
+            return self
+        return CompiledProblem(self._lowered.with_scalars(scalars), self.size, self._limits)
+
+    def solve(
+        self,
+        data: Mapping[Any, Any] | None = None,
+        *,
+        solver: Solver = None,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        solver_options: Mapping[str, Any] | None = None,
+    ) -> Solution:
+        """Return the checked solution, with the given scalars in `data` changed for this call."""
+        backend = choose_backend(solver, self.size)
+        self._limits.check(self.size, backend)
+        options = Options(backend, time_limit, verbose, solver_options or {})
+        lowered = self.update(data)._lowered
+        return Solution(lowered.model, lowered.binding, lowered.polya, options, decide(lowered, options))
+
+
+def _check_without_data(model: Model) -> None:
+    """Raise ModelError for a small constraint that holds no data and is not symmetric."""
+    for name, constraint in model.constraints.items():
+        if constraint.slack.names != constraint.slack.unknowns:
+            continue
+        part = model.only([name])
+        try:
+            check_linear(part)
+            binding = bind(part, dict.fromkeys([*part.sizes, *part.simplices], 2))
+            size = measure(part, binding, 0)
+        except ModelError:
+            continue
+        # A size that is 1 in the data would make any matrix symmetric, but not the theorem right.
+        if size.entries + size.unknowns < 10_000 and not size.equations:
+            lower(part, binding, 0)

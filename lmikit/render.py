@@ -1,0 +1,98 @@
+"""A whole problem as text and as LaTeX."""
+
+import re
+from itertools import groupby
+
+import sympy
+
+from lmikit.errors import ModelError
+from lmikit.language.expression import Symbol
+from lmikit.language.functions import Named
+from lmikit.language.latex import LatexPrinter, text
+from lmikit.language.model import Model
+from lmikit.language.symbols import Matrix
+from lmikit.language.text import NAME, RESERVED, TextPrinter
+
+
+def _definitions(model: Model) -> list[Named]:
+    """Return the named expressions, each after those that it uses."""
+    found: dict[str, Named] = {}
+    show = TextPrinter().show
+    for _, node in model.located():
+        if isinstance(node, Named):
+            first = found.setdefault(node.name, node)
+            if node.name in model.symbols or show(first.args[0]) != show(node.args[0]):
+                raise ModelError(f'"{node.name}" is defined in two ways. Rename one.')
+    return list(found.values())
+
+
+def _declaration(symbol: Symbol, printer: TextPrinter) -> str:
+    rows, cols = map(printer.size, symbol.shape)
+    if symbol.structure != "full":
+        kind = f"{symbol.structure} {rows}"
+    elif symbol.shape == (1, 1) and not isinstance(symbol, Matrix):
+        kind = "complex " * symbol.complex + "scalar"
+    else:
+        kind = "complex " * symbol.complex + f"{rows} x {cols}"
+    for simplex, degree in zip(symbol.over, symbol.degree, strict=True):
+        kind += f" over {printer.name(simplex.name)}"
+        kind += "" if degree == 1 else f" degree {printer.size(degree)}"
+    return f"{printer.name(symbol.name)}: {kind}"
+
+
+def _wrapped(keyword: str, items: list[str]) -> list[str]:
+    lines: list[str] = []
+    for item in items:
+        if lines and len(lines[-1]) + len(item) < 88:
+            lines[-1] += f", {item}"
+        else:
+            lines.append(f"{keyword} {item}")
+    return lines
+
+
+def as_text(model: Model) -> str:
+    """Return the problem in the papers' notation, with its declarations."""
+    printer = TextPrinter()
+    lines = _wrapped("size", [printer.name(name) for name in model.sizes])
+    simplices = model.simplices.values()
+    lines += _wrapped("simplex", [printer.name(s.name) + f": {s.vertices}" * bool(s.vertices) for s in simplices])
+    ordered = sorted(model.symbols.values(), key=lambda symbol: (not symbol.given, symbol.name))
+    for given, symbols in groupby(ordered, key=lambda symbol: symbol.given):
+        lines += _wrapped("given" if given else "find", [_declaration(s, printer) for s in symbols])
+    for named in _definitions(model):
+        start = f"let {printer.name(named.name)} = "
+        lines.append(start + printer.display(named.args[0], len(start)))
+    if model.objective is not None:
+        lines.append(f"{'minimize' if model.sense > 0 else 'maximize'} {printer.show(model.objective)}")
+    for name, constraint in model.constraints.items():
+        plain = re.fullmatch(NAME, name) and name not in RESERVED
+        start = f"{name}: " if plain else f"`{name}`: "
+        lines.append(start + printer.constraint(constraint, len(start)))
+    return "\n".join(lines)
+
+
+def as_latex(model: Model) -> str:
+    """Return the problem as an aligned LaTeX block, without math delimiters."""
+    printer = LatexPrinter()
+
+    def member(symbol: Symbol) -> str:
+        name, (rows, cols) = printer.show(symbol), map(sympy.latex, symbol.shape)
+        field = r"\mathbb{C}" if symbol.complex else r"\mathbb{R}"
+        if symbol.structure in ("symmetric", "hermitian"):
+            return rf"{name} \in \mathbb{{{symbol.structure[0].upper()}}}^{{{rows}}}"
+        space = field if symbol.shape == (1, 1) else rf"{field}^{{{rows} \times {cols}}}"
+        return rf"{name} \in {space}" + rf"\ {text(symbol.structure)}" * (symbol.structure != "full")
+
+    unknowns = [member(s) for _, s in sorted(model.symbols.items()) if not s.given]
+    rows = [
+        (text("find") if start == 0 else "", r",\ ".join(unknowns[start : start + 5]))
+        for start in range(0, len(unknowns), 5)
+    ]
+    if model.objective is not None:
+        rows.append((text("minimize" if model.sense > 0 else "maximize"), printer.show(model.objective)))
+    rows += [(text(name + ":"), printer.constraint(c)) for name, c in model.constraints.items()]
+    for number, named in enumerate(_definitions(model)):
+        definition = f"{printer.show(named)} = {printer.show(named.args[0])}"
+        rows.append(("" if number else text("where"), definition))
+    body = " \\\\\n".join(rf"{label} \quad & {content}" for label, content in rows)
+    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"

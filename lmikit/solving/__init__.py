@@ -1,0 +1,1 @@
+"""Strictness, the checks behind each status, and diagnosis."""

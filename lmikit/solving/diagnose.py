@@ -1,0 +1,95 @@
+"""Explain a verdict, and prove a point in exact arithmetic."""
+
+from dataclasses import dataclass, field
+
+from lmikit.algebra.exact import Rationals, is_positive_definite
+from lmikit.algebra.interpret import Binding, Interpreter, Values
+from lmikit.compiler.lower import lower
+from lmikit.language.model import Model
+from lmikit.solving.runner import Options
+from lmikit.solving.strategy import Verdict, decide
+
+_ACTIVE = 1e-5
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why a solution has its status. Print it, or read its fields."""
+
+    status: str
+    conflict: tuple[str, ...] = ()
+    """Constraints that no point meets together."""
+    minimal: bool = True
+    """Whether dropping any one of them was shown to leave a feasible problem."""
+    margins: dict[str, float] = field(default_factory=dict)
+    active: tuple[str, ...] = ()
+    """The constraints whose margin is under 1e-5 of the size of their terms."""
+    gap: float | None = None
+    log: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        lines = [f"Status: {self.status}"]
+        if self.conflict:
+            lines.append(f"These constraints conflict: {', '.join(self.conflict)}")
+            if not self.minimal:
+                lines.append("A smaller set may conflict too: the solver left some undecided.")
+        width = max(map(len, self.margins), default=0)
+        for name, margin in self.margins.items():
+            lines.append(f"  {name:<{width}}  margin {margin: .3e}" + "  active" * (name in self.active))
+        if self.gap is not None:
+            lines.append(f"Duality gap: {self.gap:.2e}")
+        return "\n".join([*lines, "Steps:", *(f"  {line}" for line in self.log)])
+
+
+def explain(model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict) -> Explanation:
+    """Return the explanation. For an infeasible problem it solves once for each constraint."""
+    if verdict.report is not None:
+        findings = verdict.report.findings
+        return Explanation(
+            verdict.status,
+            margins={name: finding.margin for name, finding in findings.items()},
+            active=tuple(name for name, finding in findings.items() if finding.relative < _ACTIVE),
+            gap=verdict.gap,
+            log=verdict.log,
+        )
+    if verdict.status != "infeasible":
+        return Explanation(verdict.status, log=verdict.log)
+    conflict, minimal = list(model.constraints), True
+    for name in reversed(model.constraints):
+        rest = [other for other in conflict if other != name]
+        status = decide(lower(model.only(rest), binding, polya), options).status if rest else "feasible"
+        conflict = rest if status == "infeasible" else conflict
+        minimal &= status != "unknown"
+    return Explanation(verdict.status, tuple(conflict), minimal, log=verdict.log)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """True if every strict inequality holds exactly. Otherwise `failed` names those that do not."""
+
+    proved: tuple[str, ...]
+    failed: tuple[str, ...]
+    skipped: tuple[str, ...]
+    """The equalities and non-strict inequalities, which hold only to a tolerance."""
+
+    def __bool__(self) -> bool:
+        return not self.failed
+
+    def __repr__(self) -> str:
+        parts = {"Proved exactly": self.proved, "FAILED": self.failed, "Not strict, so skipped": self.skipped}
+        return " ".join(f"{label}: {', '.join(names)}." for label, names in parts.items() if names)
+
+
+def certify(model: Model, binding: Binding, polya: int, values: Values) -> Certificate:
+    """Test the strict inequalities at a point in rational arithmetic."""
+    interpreter = Interpreter(Rationals(values), binding)
+    holds = {
+        name: all(map(is_positive_definite, interpreter.pieces(constraint.slack, polya).values()))
+        for name, constraint in model.constraints.items()
+        if constraint.strict
+    }
+    return Certificate(
+        proved=tuple(name for name in holds if holds[name]),
+        failed=tuple(name for name in holds if not holds[name]),
+        skipped=tuple(name for name in model.constraints if name not in holds),
+    )

@@ -1,0 +1,85 @@
+"""Strictness with no fixed epsilon: the problem of the largest margin, and the move towards it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from lmikit.compiler.standard import StandardForm, scalar_lmi
+from lmikit.language.arrays import Array
+
+
+@dataclass(frozen=True)
+class MarginProblem:
+    """Maximise t with Sₖ = τ·constantₖ + Aₖ(y) ⪰ t·I, τ ≥ t, and the mean eigenvalue from 1 to 2.
+
+    The normalisation rules out y = 0 and keeps the problem bounded, so that t < 0 comes with a
+    certificate. Homogeneous LMIs have no τ.
+    """
+
+    form: StandardForm
+    count: int
+    """The number of the original LMIs, which come first."""
+    homogeneous: bool
+
+    def point(self, solution: Array) -> Array | None:
+        """Return the original y, or None if the solution lies at infinity."""
+        if self.homogeneous:
+            return solution[:-1]
+        return solution[:-2] / solution[-2] if solution[-2] > 0 else None
+
+    def certificates(self, duals: Sequence[Array]) -> list[list[Array]]:
+        """Return the multipliers of the original LMIs, without and with the normalisation's."""
+        own = list(duals[: self.count])
+        shift = (duals[-2] - duals[-1]).item() / _total_order(own, self.homogeneous)
+        return [own, [dual + shift * np.eye(len(dual)) for dual in own]]
+
+
+def _total_order(matrices: Sequence[Array], homogeneous: bool) -> int:
+    return sum(map(len, matrices)) + (not homogeneous)
+
+
+def margin_problem(form: StandardForm, *, strict_only: bool) -> MarginProblem:
+    """Return the problem of the largest margin on all LMIs, or on the strict ones alone."""
+    homogeneous = not any(constant.any() for constant in form.constants)
+    extra = 1 if homogeneous else 2
+    size = form.basis.shape[0] + extra
+    tau, t = size - 2, size - 1
+    traces = np.zeros(size)
+    traces[:-extra] = form.adjoint_packed([np.eye(lmi.order) for lmi in form.lmis])
+    lmis = []
+    for lmi in form.lmis:
+        columns = {} if homogeneous else {tau: lmi.constant}
+        if lmi.strict or not strict_only:
+            columns[t] = -np.eye(lmi.order)
+        lmis.append(replace(lmi.with_columns(columns, columns.values()), constant=0 * lmi.constant))
+    if not homogeneous:
+        traces[tau] = 1 + sum(map(np.trace, form.constants))
+        row = np.zeros(size)
+        row[[tau, t]] = 1, -1
+        lmis.append(scalar_lmi(0.0, row))
+    traces /= _total_order(form.constants, homogeneous)
+    lmis += [scalar_lmi(-1.0, traces), scalar_lmi(2.0, -traces)]
+    basis = sparse.block_diag([sparse.csr_array(form.basis), sparse.eye_array(extra)], "csr")
+    cost = np.zeros(basis.shape[1])
+    cost[-1] = -1
+    return MarginProblem(StandardForm(form.layout, lmis, cost, basis), len(form.lmis), homogeneous)
+
+
+def share_to_boundary(outside: Sequence[Array], inside: Sequence[Array]) -> float:
+    """Return the least θ for which (1 - θ)·outside + θ·inside ⪰ 0, where inside is definite."""
+    deficit = 0.0
+    for first, second in zip(outside, inside, strict=True):
+        try:
+            deficit = max(deficit, -float(linalg.eigvalsh(first, second, check_finite=False)[0]))
+        except np.linalg.LinAlgError:
+            continue
+    return deficit / (1 + deficit)
+
+
+def whitening(slacks: Sequence[Array], floor: float) -> list[Array]:
+    """Return the congruences that take each slack to I, with eigenvalues raised to a floor first."""
+    spectra = [np.linalg.eigh(slack) for slack in slacks]
+    floor = max(floor, *(-2 * values[0] for values, _ in spectra))
+    return [vectors / np.sqrt(np.maximum(values, floor)) for values, vectors in spectra]

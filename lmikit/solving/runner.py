@@ -1,0 +1,107 @@
+"""Call a back end under the user's options, and survive whatever it does."""
+
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from lmikit.backends.base import Answer, Backend, Settings
+from lmikit.compiler.standard import StandardForm
+from lmikit.errors import ModelError
+from lmikit.language.arrays import hermitian_part
+
+_BORROWING = threading.RLock()
+
+
+@lru_cache(maxsize=1)
+def _controller(modules: int) -> Any:
+    # Scanning for BLAS libraries takes milliseconds, and only an import can add one.
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Give every BLAS one thread for the duration, as those of NumPy, SciPy and CVXOPT fight.
+
+    Thread counts, warning filters and CVXOPT's options belong to the process. The lock lets one
+    solve at a time borrow them, so that each is put back as it was.
+    """
+    with _BORROWING, _controller(len(sys.modules)).limit(limits=1, user_api="blas"):
+        yield
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices for one solve."""
+
+    backend: Backend
+    time_limit: float | None = None
+    verbose: bool = False
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        limit = self.time_limit
+        if limit is not None and not (isinstance(limit, Real) and limit > 0):
+            raise ModelError(f"time_limit is {limit!r}. Give a positive number of seconds, or None.")
+        if not isinstance(self.solver_options, Mapping):
+            raise ModelError(f"solver_options must be a dict, not {self.solver_options!r}.")
+
+
+class Runner:
+    """Makes the solver calls of one solve, within one time limit, and logs them."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.deadline = Settings(time_limit=options.time_limit).deadline()
+        self.log: list[str] = []
+        self.first_status: str | None = None
+
+    def note(self, line: str) -> None:
+        """Record a step."""
+        self.log.append(line)
+        if self.options.verbose:
+            print(f"lmikit: {line}")
+
+    def run(self, form: StandardForm, purpose: str, tolerance: float) -> Answer:
+        """Return the solver's answer, without any part that is malformed or not finite."""
+        options, left = self.options, self.deadline - time.monotonic()
+        if left <= 0:
+            answer = Answer("not run: the time limit was reached")
+        else:
+            limit = left if np.isfinite(left) else None
+            answer = self._call(form, Settings(tolerance, limit, options.verbose, options.solver_options))
+        self.first_status = self.first_status or answer.status
+        self.note(f"{purpose}: {options.backend.name} said {answer.status}")
+        return answer
+
+    def _call(self, form: StandardForm, settings: Settings) -> Answer:
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                answer = self.options.backend.solve(form, settings)
+            point = _finite(answer.point, form.cost.shape)
+            shapes = [lmi.constant.shape for lmi in form.lmis]
+            pairs = () if answer.duals is None else zip(answer.duals, shapes, strict=True)
+            duals = [_finite(dual, shape) for dual, shape in pairs]
+        except (ModelError, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # A Rust panic is no Exception.
+            return Answer(f"error ({type(error).__name__}: {error})")
+        whole = duals and all(dual is not None for dual in duals)
+        return Answer(str(answer.status), point, [hermitian_part(z) for z in duals] if whole else None)
+
+
+def _finite(value: Any, shape: tuple[int, ...]) -> Any:
+    if value is None:
+        return None
+    array = np.asarray(value, float).reshape(shape)
+    return array if (np.abs(array) < 1e100).all() else None

@@ -1,0 +1,127 @@
+"""What solving returns."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lmikit.algebra.interpret import Binding, Values
+from lmikit.algebra.polynomial import MatrixPolynomial, Monomial
+from lmikit.errors import ModelError, SolverError, suggest
+from lmikit.language.arrays import Array
+from lmikit.language.expression import SCALAR
+from lmikit.language.model import Model
+from lmikit.language.symbols import Scalar
+from lmikit.solving.diagnose import Certificate, Explanation, certify, explain
+from lmikit.solving.runner import Options
+from lmikit.solving.strategy import Verdict
+
+
+class Solution:
+    """A status that a check supports, and for "optimal" and "feasible" the checked point.
+
+    Reading a value, a margin or a dual under any other status raises SolverError.
+    """
+
+    def __init__(self, model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict) -> None:
+        self._model, self._binding, self._polya = model, binding, polya
+        self._options, self._verdict = options, verdict
+
+    @property
+    def status(self) -> str:
+        """One of "optimal", "feasible", "infeasible", "unbounded" and "unknown"."""
+        return self._verdict.status
+
+    @property
+    def ok(self) -> bool:
+        """Whether there is a point that passed the check."""
+        return self._verdict.values is not None
+
+    @property
+    def solver(self) -> str:
+        """The name of the back end that ran."""
+        return self._options.backend.name
+
+    @property
+    def solver_status(self) -> str:
+        """What that back end said of its first call, unchecked."""
+        return self._verdict.solver_status
+
+    @property
+    def log(self) -> tuple[str, ...]:
+        """What was tried."""
+        return self._verdict.log
+
+    @property
+    def value(self) -> float | None:
+        """The objective at the point, or None if the problem has no objective."""
+        self._point()
+        assert self._verdict.report is not None
+        return self._verdict.report.objective
+
+    @property
+    def gap(self) -> float | None:
+        """How far the value can be from the optimum, or None if no multipliers passed their check."""
+        return self._verdict.gap
+
+    @property
+    def margins(self) -> dict[str, float]:
+        """Each constraint's smallest eigenvalue, positive inside; an equality's residual, negated."""
+        self._point()
+        assert self._verdict.report is not None
+        return {name: finding.margin for name, finding in self._verdict.report.findings.items()}
+
+    def keys(self) -> list[str]:
+        """Return the names of the unknowns, so that dict(solution) holds their values."""
+        return [name for name, symbol in self._model.symbols.items() if not symbol.given]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, unknown: object) -> Any:
+        """Return an unknown by name: an array, a float, or over a simplex a function of the weights."""
+        name, values = str(getattr(unknown, "name", unknown)), self._point()
+        if name not in values:
+            raise ModelError(f'There is no unknown "{name}". {suggest(name, values)}')
+        symbol = self._model.symbols[name]
+        parts = _copies(values[name], isinstance(symbol, Scalar))
+        return MatrixPolynomial(self._binding.domain(symbol)[0], parts) if symbol.over else parts[()]
+
+    def dual(self, name: str) -> Any:
+        """Return a constraint's multiplier Z: the Lagrangian is the cost minus Re tr(Zᴴ·slack).
+
+        The slack is the larger side minus the smaller, or left minus right in an equality, and the
+        cost is the objective, negated if it is maximised. A constraint over a simplex has a dict
+        with one multiplier for each monomial.
+        """
+        self._point()
+        if name not in self._model.constraints:
+            raise ModelError(f'There is no constraint "{name}". {suggest(name, self._model.constraints)}')
+        if self.status != "optimal":
+            raise SolverError(f'Multipliers need the status "optimal", but it is "{self.status}".')
+        parts = _copies(self._verdict.duals[name], self._model.constraints[name].slack.shape == SCALAR)
+        return parts if len(parts) > 1 else next(iter(parts.values()))
+
+    def explain(self) -> Explanation:
+        """Return the margins, active constraints and gap, or a minimal set of conflicting constraints."""
+        return explain(self._model, self._binding, self._polya, self._options, self._verdict)
+
+    def certify(self) -> Certificate:
+        """Prove the strict inequalities in rational arithmetic. The result is true if all hold."""
+        return certify(self._model, self._binding, self._polya, self._point())
+
+    def _point(self) -> Values:
+        if self._verdict.values is not None:
+            return self._verdict.values
+        advice = {
+            "infeasible": "Call explain() to see which constraints conflict.",
+            "unbounded": "A constraint that bounds the objective is missing.",
+            "unknown": f"Tried: {'; '.join(self.log)}. Try another solver, or rescale the data.",
+        }
+        raise SolverError(f'The status is "{self.status}", so there is no value. {advice[self.status]}')
+
+    def __repr__(self) -> str:
+        value = f", value={self.value:.8g}" if self.ok and self.value is not None else ""
+        return f"Solution(status={self.status!r}{value}, solver={self.solver!r})"
+
+
+def _copies(parts: Mapping[Monomial, Array], is_scalar: bool) -> dict[Monomial, Any]:
+    return {key: part.item() if is_scalar else part.copy() for key, part in parts.items()}

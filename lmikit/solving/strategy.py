@@ -1,0 +1,260 @@
+"""From solver calls to a verdict. Each status is set here, and only from a check."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lmikit.algebra.interpret import Values
+from lmikit.backends.base import Answer
+from lmikit.compiler.assemble import Assembled, assemble
+from lmikit.compiler.lower import Lowered
+from lmikit.compiler.presolve import (
+    ContradictionError,
+    Presolved,
+    assembled_duals,
+    has_small_size,
+    presolve,
+    recentre,
+)
+from lmikit.language.arrays import Array
+from lmikit.solving.certificates import (
+    GAP_FLOOR,
+    GAP_TOLERANCE,
+    MARGIN_TOLERANCE,
+    DualPoint,
+    check_duals,
+    margin_bound,
+)
+from lmikit.solving.check import FEASIBILITY_TOLERANCE, Checker, Report
+from lmikit.solving.interior import margin_problem, share_to_boundary, whitening
+from lmikit.solving.runner import Options, Runner, single_threaded
+
+_ACCURACY = 1e-8
+_CONCLUSIVE_MARGIN = 1e-13
+"""A certificate this sharp ends the search at once. A weaker one waits for a closer look."""
+_RECENTRINGS = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A status, and the checked evidence for it."""
+
+    status: str
+    log: tuple[str, ...]
+    solver_status: str
+    values: Values | None = None
+    report: Report | None = None
+    gap: float | None = None
+    duals: dict[str, dict[tuple[int, ...], Array]] = field(default_factory=dict)
+
+
+class _Point(NamedTuple):
+    x: Array
+    report: Report
+
+
+def decide(lowered: Lowered, options: Options) -> Verdict:
+    """Solve a problem and return the status that the checks support."""
+    with single_threaded():
+        runner = Runner(options)
+        assembled = assemble(lowered)
+        try:
+            presolved = presolve(assembled)
+        except ContradictionError:
+            runner.note("a combination of the equalities reads 0 = 1")
+            return Verdict("infeasible", tuple(runner.log), "not run")
+        search = _Search(lowered, assembled, presolved, runner)
+        return search.verdict(search.run())
+
+
+class _Search:
+    """The evidence gathered so far. Points are vectors of the scaled unknowns."""
+
+    def __init__(self, lowered: Lowered, assembled: Assembled, base: Presolved, runner: Runner) -> None:
+        self.lowered, self.assembled, self.base, self.runner = lowered, assembled, base, runner
+        self.checker = Checker(lowered.model, lowered.binding, lowered.polya)
+        self.cost = assembled.form.cost * base.units
+        self.best: _Point | None = None
+        self.anchor: _Point | None = None
+        """A point that is convincingly feasible. No other counts until there is one."""
+        self.duals: list[DualPoint] = []
+        self.margin_bound = np.inf
+        self.sought_interior = False
+
+    def run(self) -> str:
+        base = self.base
+        if not len(base.form.cost):
+            self._settle_constants()
+        elif base.form.cost.any() and base.free_ray is None:
+            if self._optimise():
+                return "unbounded"
+        else:
+            self._seek_interior()
+        if self.anchor is None:
+            if self.margin_bound > MARGIN_TOLERANCE:
+                self.runner.note("no point and no certificate of infeasibility passed its check")
+                return "unknown"
+            self.runner.note(f"a certificate bounds every point's margin by {self.margin_bound:.1e}")
+            return "infeasible"
+        if base.free_ray is not None and self.checker.is_improving_ray(self._values(base.free_ray)):
+            return "unbounded"
+        if self.lowered.model.objective is not None and not base.form.cost.any():
+            self._offer_duals(base, [0 * constant for constant in base.form.constants])
+        return "optimal" if self._is_optimal() else "feasible"
+
+    def verdict(self, status: str) -> Verdict:
+        log, claimed = tuple(self.runner.log), self.runner.first_status or "not run"
+        if status not in ("optimal", "feasible") or self.best is None:
+            return Verdict(status, log, claimed)
+        x, report = self.best
+        duals: dict[str, dict[tuple[int, ...], Array]] = {}
+        gap = None
+        if self.duals:
+            dual = min(self.duals, key=lambda candidate: candidate.gap(x))
+            gap = dual.gap(x)
+            found = assembled_duals(self.assembled, dual.presolved, dual.multipliers)
+            for index, (piece, matrix) in enumerate(zip(self.assembled.pieces, found, strict=True)):
+                duals.setdefault(piece.name, {})[piece.monomial] = self.assembled.user_dual(index, matrix)
+        return Verdict(status, log, claimed, self._values(x), report, gap, duals)
+
+    def _settle_constants(self) -> None:
+        """With no unknown left, the origin is the point, or an eigenvector is the certificate."""
+        constants = self.base.form.constants
+        if not self._offer(self.base.origin) or self.anchor is None:
+            for index, constant in enumerate(constants):
+                vector = np.linalg.eigh(constant)[1][:, :1]
+                duals = [0 * other for other in constants]
+                duals[index] = vector @ vector.T
+                self._offer_certificate(self.base, duals)
+
+    def _optimise(self) -> bool:
+        """Gather a best point and multipliers. Return True if the problem is unbounded."""
+        frame, purpose = self.base, "without a margin"
+        for _ in range(1 + (_RECENTRINGS if has_small_size(frame.form) else 1)):
+            before = self.best
+            answer = self.runner.run(frame.form, purpose, _ACCURACY)
+            if answer.duals is not None:
+                self._offer_duals(frame, answer.duals)
+            x = None if answer.point is None else frame.point(answer.point)
+            if x is None or not self._offer(x) or self.anchor is None:
+                if self.anchor is None and answer.duals is not None:
+                    self._offer_certificate(frame, answer.duals)
+                self._seek_interior()
+                if self.anchor is None:
+                    return False
+                if x is not None:
+                    self._move_inside(x)
+            if self._is_optimal():
+                return False
+            if self._is_ray(frame, answer):
+                return True
+            assert self.best is not None
+            if before is not None and self.cost @ (before.x - self.best.x) <= self._tolerance():
+                return False
+            try:
+                frame, purpose = self._recentred(x), "recentred at the best point"
+            except np.linalg.LinAlgError:
+                return False
+        return False
+
+    def _recentred(self, x: Array | None) -> Presolved:
+        """Return the problem as seen from a point that is inside, and a little short of the best."""
+        assert self.best is not None
+        slacks = self.base.slacks(self.best.x)
+        typical = float(np.median(np.abs(np.concatenate([np.linalg.eigvalsh(s) for s in slacks]))))
+        return recentre(self.base, self.best.x, whitening(slacks, 1e-3 * typical or 1e-3))
+
+    def _seek_interior(self) -> None:
+        """Look, once, for the point of the largest margin, or for a certificate that it is none."""
+        if self.sought_interior or self.margin_bound <= _CONCLUSIVE_MARGIN:
+            return
+        self.sought_interior = True
+        frame, lmis = self.base, self.base.form.lmis
+        self._offer_certificate(frame, [np.eye(lmi.order) for lmi in lmis])
+        homogeneous = not any(lmi.constant.any() for lmi in lmis)
+        if homogeneous and not any(lmi.strict for lmi in lmis) and self._offer(frame.origin):
+            return
+        if not has_small_size(frame.form) and self._solve_margin(frame, False, 0.5)[0]:
+            return
+        for attempt in range(2):
+            for strict_only in (False, True)[: 2 - all(lmi.strict for lmi in lmis)]:
+                done, slacks = self._solve_margin(frame, strict_only, _ACCURACY)
+                if done:
+                    return
+            if attempt or slacks is None:
+                return
+            # The margin is too near zero to tell. Magnify the directions in which it is small.
+            try:
+                frame = recentre(frame, frame.origin, whitening(slacks, 1e-6))
+            except np.linalg.LinAlgError:
+                return
+
+    def _solve_margin(self, frame: Presolved, strict_only: bool, accuracy: float) -> tuple[bool, list[Array] | None]:
+        """Return whether the matter is settled, and the slacks that the solver reached."""
+        if self.margin_bound <= _CONCLUSIVE_MARGIN:
+            return True, None
+        problem = margin_problem(frame.form, strict_only=strict_only)
+        answer = self.runner.run(problem.form, "largest margin", accuracy)
+        y = None if answer.point is None else problem.point(answer.point)
+        if y is not None and (point := self._offer(frame.point(y))) and point.report.convincing:
+            self.anchor = point
+            return True, None
+        for duals in () if answer.duals is None else problem.certificates(answer.duals):
+            self._offer_certificate(frame, duals)
+        slacks = None
+        if answer.point is not None:
+            slacks = problem.form.apply(np.append(answer.point[:-1], 0))[: problem.count]
+        return self.margin_bound <= _CONCLUSIVE_MARGIN, slacks
+
+    def _move_inside(self, x: Array) -> None:
+        """Move a point that failed its check towards the anchor, just far enough to pass."""
+        assert self.anchor is not None
+        inside = self.anchor.x
+        share = max(1.01 * share_to_boundary(self.base.slacks(x), self.base.slacks(inside)), 1e-14)
+        while share < 1 and not self._offer(x + share * (inside - x)):
+            share *= 2 if share > 1e-10 else 10
+        self.runner.note(f"the point failed its check, and moved {min(share, 1):.1e} of the way inside")
+
+    def _offer(self, x: Array) -> _Point | None:
+        """Check a point, and keep it if it passes."""
+        report = self.checker.check(self._values(x))
+        if not report.passed:
+            # An unknown that must be 0 comes back as noise, against which no tolerance is relative.
+            x = np.where(np.abs(x) < FEASIBILITY_TOLERANCE, 0.0, x)
+            only_loose = all(f.passed or not self.lowered.model.constraints[name].strict for name, f in report.findings.items())
+            if not only_loose or x.all() or not (report := self.checker.check(self._values(x))).passed:
+                return None
+        point = _Point(x, report)
+        if self.anchor is None and report.convincing:
+            self.anchor = point
+        if self.best is None or self.cost @ x <= self.cost @ self.best.x:
+            self.best = point
+        return point
+
+    def _offer_duals(self, frame: Presolved, duals: Sequence[Array]) -> None:
+        if dual := check_duals(frame, duals):
+            self.duals.append(dual)
+
+    def _offer_certificate(self, frame: Presolved, duals: Sequence[Array]) -> None:
+        self.margin_bound = min(self.margin_bound, margin_bound(frame, duals))
+
+    def _tolerance(self) -> float:
+        assert self.best is not None
+        value = abs(self.best.report.objective or 0.0)
+        return max(GAP_TOLERANCE * value, GAP_FLOOR * self.base.cost_unit)
+
+    def _is_optimal(self) -> bool:
+        best = self.best
+        return best is not None and any(d.gap(best.x) <= self._tolerance() for d in self.duals)
+
+    def _is_ray(self, frame: Presolved, answer: Answer) -> bool:
+        if answer.point is None or (descent := -frame.form.cost @ answer.point) <= 0:
+            return False
+        lowest = min(np.linalg.eigvalsh(part)[0] for part in frame.form.apply(answer.point))
+        ray = self._values(frame.form.basis @ answer.point)
+        return lowest >= -FEASIBILITY_TOLERANCE * descent and self.checker.is_improving_ray(ray)
+
+    def _values(self, x: Array) -> Values:
+        return self.lowered.layout.values(self.base.units * x)

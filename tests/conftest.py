@@ -1,0 +1,34 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import lmikit as lk
+from lmikit import He, I, block
+from lmikit.backends.choose import choose_backend
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def bounded_real():
+    n, m, p = lk.dims("n m p")
+    A, B, C, D = lk.Data("A", n, n), lk.Data("B", n, m), lk.Data("C", p, n), lk.Data("D", p, m)
+    P, gamma = lk.Symmetric("P", n), lk.Scalar("gamma")
+    gain = block([[He(P @ A), P @ B, C.T], ["*", -gamma * I, D.T], ["*", "*", -gamma * I]])
+    return lk.Problem({"positive": P > 0, "gain": gain < 0}, minimize=gamma)
+
+
+@pytest.fixture
+def with_time_limit():
+    class Rushed(lk.Backend):
+        def __init__(self, name, seconds):
+            self.inner, self.seconds = choose_backend(name, None), seconds
+
+        def solve(self, form, settings):
+            return self.inner.solve(form, replace(settings, time_limit=self.seconds))
+
+    return Rushed
