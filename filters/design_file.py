@@ -47,7 +47,9 @@ def arguments_of(table: dict[str, Any]) -> dict[str, Any]:
         )
     if "plant" not in table:
         others = [key for key, value in table.items() if isinstance(value, dict)]
-        raise lk.ModelError("the file has no [plant] table." + f" It has [{'], ['.join(others)}]." * bool(others))
+        raise lk.ModelError(
+            "the file has no [plant] table." + f" It has [{'], ['.join(others)}]." * bool(others)
+        )
     table["plant"] = _plant(table["plant"])
     if "region" in table:
         table["region"] = parse_region(table["region"])
@@ -75,7 +77,9 @@ def _plant(table: Any) -> AnyPlant:
     if isinstance(table, list):
         return Polytope([_plant(vertex) for vertex in table])  # type: ignore[misc]
     if isinstance(table, dict) and "uncertainty" in table:
-        table = table | {"uncertainty": _build(NormBounded, table["uncertainty"], "[plant.uncertainty]")}
+        table = table | {
+            "uncertainty": _build(NormBounded, table["uncertainty"], "[plant.uncertainty]")
+        }
     return _build(Plant, table, "[plant]")
 
 
@@ -100,7 +104,9 @@ def parse_region(text: Any) -> regions.Region:
             named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
             bound = signature.bind(*map(ast.literal_eval, call.args), **named)
         except (TypeError, ValueError):
-            raise lk.ModelError(f"{name} takes the numbers ({', '.join(signature.parameters)}).") from None
+            raise lk.ModelError(
+                f"{name} takes the numbers ({', '.join(signature.parameters)})."
+            ) from None
         return kind(**bound.arguments)
 
     return reduce(lambda first, second: first & second, map(part, text.split("&")))

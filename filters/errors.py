@@ -14,7 +14,10 @@ class InfeasibleError(lk.LMIError):
     """
 
     def __init__(
-        self, message: str, requirements: Sequence[str] = (), nearest: Mapping[str, Any] | None = None
+        self,
+        message: str,
+        requirements: Sequence[str] = (),
+        nearest: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(message)
         self.requirements = tuple(requirements)

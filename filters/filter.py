@@ -9,6 +9,7 @@ from filters.matrices import Sizes
 from lmikit import Array
 from lmikit.timebase import is_discrete
 
+FORMAT = 1
 LAYOUT = {
     "A": ("filter states", "filter states"),
     "B": ("filter states", "measurements"),
@@ -50,3 +51,8 @@ class Filter:
     def poles(self) -> Array:
         """The eigenvalues of A."""
         return np.linalg.eigvals(self.A)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the filter in plain types, as its JSON file holds it."""
+        matrices = {name: matrix.tolist() for name, matrix in self.matrices.items()}
+        return {"format": FORMAT, "filter": matrices | {"dt": np.asarray(self.dt).item()}}

@@ -34,15 +34,25 @@ class Sizes:
                 matrix.flags.writeable = False
                 return matrix
         found = "×".join(map(str, array.shape)) if array.ndim == 2 else f"of length {array.size}"
-        known = [f"{self.found[s][0]} {s} from {self.found[s][1]}" for s in dict.fromkeys((rows, cols)) if s in self.found]
-        flipped = array.ndim == 2 and rows != cols and all(w in (None, s) for w, s in zip(wanted, array.shape[::-1], strict=True))
+        known = [
+            f"{self.found[s][0]} {s} from {self.found[s][1]}"
+            for s in dict.fromkeys((rows, cols))
+            if s in self.found
+        ]
+        flipped = (
+            array.ndim == 2
+            and rows != cols
+            and all(w in (None, s) for w, s in zip(wanted, array.shape[::-1], strict=True))
+        )
         raise lk.ModelError(
             f"{name} is {found}, but it must be ({rows}) × ({cols})"
             + (f", with {' and '.join(known)}." if known else ", a square matrix.")
             + " Did you mean its transpose?" * flipped
         )
 
-    def take_all(self, owner: object, layout: Mapping[str, tuple[str, str]], defaults: Mapping[str, Any]) -> None:
+    def take_all(
+        self, owner: object, layout: Mapping[str, tuple[str, str]], defaults: Mapping[str, Any]
+    ) -> None:
         """Replace a frozen object's attributes by checked matrices.
 
         An attribute that is None takes its default: a value, or the name of another attribute.

@@ -2,21 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-import lmikit as lk
 from filters.analysis.assumptions import require_observable_enough, require_stable_plant
-from filters.errors import InfeasibleError
 from filters.plant import AnyPlant, Plant, is_certain
 from filters.result import Design
+from filters.solving import Solve
 from filters.specification import Specification
 from filters.theorems import norm_bounded, observer
-from filters.theorems.common import Posed, refuse
+from filters.theorems.common import refuse
 from lmikit.timebase import is_discrete
-
-Solve = Callable[[lk.Problem, dict[str, Any]], lk.Solution]
 
 
 @dataclass(frozen=True)
@@ -26,23 +20,6 @@ class Method:
     check: Callable[[AnyPlant, Specification], None]
     attempt: Callable[..., Design]
     options: tuple[str, ...] = ()
-
-
-def solved(name: str, plant: AnyPlant, spec: Specification, posed: Posed, solve: Solve) -> Design:
-    """Return the design of a posed theorem, or raise InfeasibleError or SolverError."""
-    solution = solve(posed.problem, posed.data)
-    if solution.status == "infeasible":
-        raise InfeasibleError(f'The LMIs of the method "{name}" are infeasible.')
-    if not solution.ok:
-        raise lk.SolverError(
-            f'{solution.solver} could not decide the LMIs of the method "{name}". '
-            f"Tried: {'; '.join(solution.log)}. Try another solver, or relax the requirements."
-        )
-    try:
-        filter, bounds = posed.recover(solution)
-    except np.linalg.LinAlgError:
-        raise lk.SolverError("The solution is too near singular to give a filter.") from None
-    return Design(plant, spec, filter, bounds, name, posed.problem, posed.data, solution)
 
 
 def _check_observer(plant: AnyPlant, spec: Specification) -> None:
@@ -57,7 +34,7 @@ def _check_observer(plant: AnyPlant, spec: Specification) -> None:
 
 
 def _observer(plant: AnyPlant, spec: Specification, solve: Solve) -> Design:
-    return solved("observer", plant, spec, observer.pose(plant.nominal, spec), solve)
+    return solve.design("observer", plant, spec, observer.pose(plant.nominal, spec))
 
 
 def _check_norm_bounded(plant: AnyPlant, spec: Specification) -> None:
@@ -71,7 +48,7 @@ def _check_norm_bounded(plant: AnyPlant, spec: Specification) -> None:
 
 
 def _norm_bounded(plant: Plant, spec: Specification, solve: Solve) -> Design:
-    return solved("norm_bounded", plant, spec, norm_bounded.pose(plant, spec), solve)
+    return solve.design("norm_bounded", plant, spec, norm_bounded.pose(plant, spec))
 
 
 METHODS = {

@@ -69,12 +69,16 @@ class Plant:
         if (bounded := self.uncertainty) is None:
             return
         if not isinstance(bounded, NormBounded):
-            raise lk.ModelError("uncertainty takes NormBounded(H1, H2, E). For vertices, use Polytope.")
+            raise lk.ModelError(
+                "uncertainty takes NormBounded(H1, H2, E). For vertices, use Polytope."
+            )
         left = {"H1": ("states", "rows of Γ"), "H2": ("measurements", "rows of Γ")}
         # A plain 0 takes its size from the other, so it goes last.
         order = sorted(left, key=lambda name: np.isscalar(getattr(bounded, name)))
         vars(self)["uncertainty"] = copy = replace(bounded)
-        sizes.take_all(copy, {name: left[name] for name in order} | {"E": ("columns of Γ", "states")}, {})
+        sizes.take_all(
+            copy, {name: left[name] for name in order} | {"E": ("columns of Γ", "states")}, {}
+        )
 
     @property
     def matrices(self) -> dict[str, Array]:
@@ -96,9 +100,14 @@ class Plant:
         if (bounded := self.uncertainty) is None:
             raise lk.ModelError("This plant has no uncertainty, so it has no Γ.")
         sizes = Sizes()
-        sizes.found = {"rows of Γ": (bounded.H1.shape[1], "H1"), "columns of Γ": (len(bounded.E), "E")}
+        sizes.found = {
+            "rows of Γ": (bounded.H1.shape[1], "H1"),
+            "columns of Γ": (len(bounded.E), "E"),
+        }
         change = sizes.take("Γ", gamma, "rows of Γ", "columns of Γ") @ bounded.E
-        return replace(self, A=self.A + bounded.H1 @ change, C=self.C + bounded.H2 @ change, uncertainty=None)
+        return replace(
+            self, A=self.A + bounded.H1 @ change, C=self.C + bounded.H2 @ change, uncertainty=None
+        )
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -160,7 +169,9 @@ class Polytope:
         alpha = lk.as_array(weights, "The weights").ravel()
         if len(alpha) != len(self.vertices) or alpha.min() < -1e-9 or abs(alpha.sum() - 1) > 1e-6:
             raise lk.ModelError(f"Give {len(self.vertices)} non-negative weights that sum to 1.")
-        mixed = {name: np.tensordot(alpha, stack, 1) for name, stack in self.matrices.items()}
+        mixed: dict[str, Any] = {
+            name: np.tensordot(alpha, stack, 1) for name, stack in self.matrices.items()
+        }
         return Plant(**mixed, dt=self.dt)
 
 

@@ -36,11 +36,28 @@ class Design:
         if samples not in done:
             spec = self.specification
             done[samples] = verify(
-                self.plant, self.filter, self.bounds, region=spec.region, band=spec.band, samples=samples
+                self.plant,
+                self.filter,
+                self.bounds,
+                region=spec.region,
+                band=spec.band,
+                samples=samples,
             )
         return done[samples]
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the filter, its bounds and its verification in plain types, ready for JSON."""
+        return self.filter.to_dict() | {
+            "status": self.solution.status,
+            "method": self.method,
+            "solver": self.solution.solver,
+            "bounds": self.bounds.to_dict(),
+            "verification": self.verify().to_dict(),
+        }
+
     def __repr__(self) -> str:
         matrices = (format_matrix(name, matrix) for name, matrix in self.filter.matrices.items())
-        heading = f'Filter by the method "{self.method}" on {self.solution.solver}, dt = {self.filter.dt}'
+        heading = (
+            f'Filter by the method "{self.method}" on {self.solution.solver}, dt = {self.filter.dt}'
+        )
         return "\n".join([heading, "", *matrices, "", repr(self.verify())])

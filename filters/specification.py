@@ -26,6 +26,15 @@ class Bounds:
     variances: Array | None = None
     """The variance of each entry of z2 - ẑ2."""
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the bounds in plain types. An infinite value becomes None."""
+        return {
+            name: np.asarray(value).tolist()
+            if value is not None and np.isfinite(value).all()
+            else None
+            for name, value in vars(self).items()
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class Specification:
@@ -72,7 +81,9 @@ def check_specification(plant: AnyPlant, **given: Any) -> Specification:
         wanted = f"{count} positive numbers, one for each row of z2"
         given["variances"] = _positive(given["variances"], "variances", count, wanted)
     if not isinstance(given.get("region"), Region | None):
-        raise lk.ModelError(f"region is {given['region']!r}. Give one such as Disk(-3, 2) & HalfPlane(-2).")
+        raise lk.ModelError(
+            f"region is {given['region']!r}. Give one such as Disk(-3, 2) & HalfPlane(-2)."
+        )
     if given.get("band") is not None:
         whole = band_edges(given["band"], plant.dt) == band_edges(None, plant.dt)
         given["band"] = None if whole else tuple(float(edge) for edge in given["band"])

@@ -10,7 +10,20 @@ from lmikit.language.arrays import Array, as_array
 from lmikit.language.blocks import block, blockdiag, star
 from lmikit.language.constraint import Constraint
 from lmikit.language.expression import Expr, Simplex
-from lmikit.language.functions import He, I, cos, define, exp, eye, inv, kron, sin, sqrt, trace, zeros
+from lmikit.language.functions import (
+    He,
+    I,
+    cos,
+    define,
+    exp,
+    eye,
+    inv,
+    kron,
+    sin,
+    sqrt,
+    trace,
+    zeros,
+)
 from lmikit.language.sizes import dims
 from lmikit.language.symbols import Data, Diagonal, Hermitian, Matrix, Scalar, Skew, Symmetric
 from lmikit.problem import CompiledProblem, Problem
@@ -19,9 +32,50 @@ from lmikit.solving.solution import Solution
 __version__ = "0.1.0"
 
 __all__ = [
-    "Answer", "Array", "Backend", "CompiledProblem", "Constraint", "Data", "Diagonal", "Expr", "He",
-    "Hermitian", "I", "LMIError", "Limits", "Matrix", "ModelError", "Problem", "Scalar", "Settings",
-    "Simplex", "Skew", "Solution", "SolverError", "StandardForm", "Symmetric", "TooLargeError",
-    "as_array", "block", "blockdiag", "cos", "define", "dims", "exp", "eye", "inv", "kron",
-    "lemmas", "oracles", "regions", "timebase", "sin", "solvers", "sqrt", "star", "suggest", "trace", "zeros",
+    "Answer",
+    "Array",
+    "Backend",
+    "CompiledProblem",
+    "Constraint",
+    "Data",
+    "Diagonal",
+    "Expr",
+    "He",
+    "Hermitian",
+    "I",
+    "LMIError",
+    "Limits",
+    "Matrix",
+    "ModelError",
+    "Problem",
+    "Scalar",
+    "Settings",
+    "Simplex",
+    "Skew",
+    "Solution",
+    "SolverError",
+    "StandardForm",
+    "Symmetric",
+    "TooLargeError",
+    "as_array",
+    "block",
+    "blockdiag",
+    "cos",
+    "define",
+    "dims",
+    "exp",
+    "eye",
+    "inv",
+    "kron",
+    "lemmas",
+    "oracles",
+    "regions",
+    "sin",
+    "solvers",
+    "sqrt",
+    "star",
+    "suggest",
+    "timebase",
+    "trace",
+    "zeros",
 ]  # fmt: skip

@@ -39,7 +39,9 @@ def bounded_real(A: Any, B: Any, C: Any, D: Any, P: Expr, gamma: Any, *, dt: Any
     return bounded_real_matrix(P, P @ A, P @ B, C, D, gamma, dt=dt) < 0
 
 
-def bounded_real_matrix(P: Expr, PA: Expr, PB: Expr, C: Any, D: Any, gamma: Any, *, dt: Any = 0) -> Expr:
+def bounded_real_matrix(
+    P: Expr, PA: Expr, PB: Expr, C: Any, D: Any, gamma: Any, *, dt: Any = 0
+) -> Expr:
     """Return the bounded-real matrix. Its block rows are x, w, z, and in discrete time the next x."""
     C, D = as_expr(C), as_expr(D)
     # fmt: off
@@ -58,7 +60,9 @@ def bounded_real_matrix(P: Expr, PA: Expr, PB: Expr, C: Any, D: Any, gamma: Any,
     # fmt: on
 
 
-def h2(A: Any, B: Any, C: Any, P: Expr, Q: Expr, *, D: Any = 0, dt: Any = 0) -> dict[str, Constraint]:
+def h2(
+    A: Any, B: Any, C: Any, P: Expr, Q: Expr, *, D: Any = 0, dt: Any = 0
+) -> dict[str, Constraint]:
     """A is stable and the output's covariance is below Q, so the squared H2 norm is below tr Q.
 
     Returns the constraints "state" and "output", which imply P > 0. D must be 0 in continuous time.

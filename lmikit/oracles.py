@@ -75,7 +75,9 @@ def variances(A: Any, B: Any, C: Any, D: Any = 0, *, dt: Any = 0) -> Array:
     A, B, C, D = _system(A, B, C, D)
     if not is_stable(A, dt=dt):
         return np.full(len(C), np.inf)
-    through_state = np.maximum(np.sum(C @ gramian(A, B @ B.conj().T, dt=dt) * C.conj(), axis=1).real, 0)
+    through_state = np.maximum(
+        np.sum(C @ gramian(A, B @ B.conj().T, dt=dt) * C.conj(), axis=1).real, 0
+    )
     direct = np.sum(np.abs(D) ** 2, axis=1)
     return through_state + (direct if is_discrete(dt) else np.where(direct > 0, np.inf, 0))
 
@@ -129,7 +131,11 @@ def peak(
     low, high = band_edges(band, dt)
     poles = np.linalg.eigvals(system[0])
     resonances = np.abs(np.angle(poles) if discrete else poles)
-    damping = np.abs(1 - np.abs(poles)) if discrete else np.abs(poles.real) / np.maximum(resonances, 1e-300)
+    damping = (
+        np.abs(1 - np.abs(poles))
+        if discrete
+        else np.abs(poles.real) / np.maximum(resonances, 1e-300)
+    )
     middle = (low + high) / 2 if high < np.inf else low + resonances.mean()
     trials = np.clip([low, high, middle, *resonances[np.argsort(damping)[:4]]], low, high)
     best, where = 0.0, low
@@ -174,7 +180,8 @@ def _crossings(system: tuple[Array, ...], level: float, discrete: bool) -> Array
     states, signals = slice(2 * n), slice(2 * n, None)
     if np.linalg.cond(M[signals, signals]) < 1e3:
         roots = np.linalg.eigvals(
-            M[states, states] - M[states, signals] @ np.linalg.solve(M[signals, signals], M[signals, states])
+            M[states, states]
+            - M[states, signals] @ np.linalg.solve(M[signals, signals], M[signals, states])
         )
     else:
         roots = linalg.eigvals(M, N, check_finite=False)

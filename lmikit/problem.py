@@ -8,10 +8,13 @@ from typing import Any
 from lmikit.algebra.interpret import Binding
 from lmikit.backends.base import Backend
 from lmikit.backends.choose import choose_backend
+from lmikit.compiler.assemble import assemble
 from lmikit.compiler.bind import bind, by_name
 from lmikit.compiler.lower import Lowered, lower
 from lmikit.compiler.measure import Limits, ProblemSize, check_linear, measure
+from lmikit.compiler.sdpa import sdpa_text
 from lmikit.errors import ModelError
+from lmikit.files import PathLike, write_file
 from lmikit.language.constraint import Constraint
 from lmikit.language.expression import Expr, Symbol
 from lmikit.language.model import Model, make_model
@@ -109,12 +112,20 @@ class Problem:
         from lmikit.backends.picos import export
 
         strict = [name for name, constraint in self.constraints.items() if constraint.strict]
-        if (margin is None and strict) or not (margin is None or (isinstance(margin, Real) and margin >= 0)):
+        if (margin is None and strict) or not (
+            margin is None or (isinstance(margin, Real) and margin >= 0)
+        ):
             raise ModelError(
                 f"PICOS has no strict inequality ({', '.join(strict)}). Pass margin=, a number "
                 "≥ 0 that suits the scale of your data: F > 0 then becomes F ⪰ margin·I."
             )
-        return export(self._compile(data, polya, None, "cvxopt")._lowered, margin or 0.0)
+        return export(self.compile(data, polya=polya)._lowered, margin or 0.0)
+
+    def write_sdpa(
+        self, path: PathLike, data: Mapping[Any, Any] | None = None, *, polya: int = 0
+    ) -> None:
+        """Write the problem in SDPA's sparse format, which minimises and knows no strictness."""
+        write_file(path, sdpa_text(assemble(self.compile(data, polya=polya)._lowered)))
 
     def latex(self) -> str:
         """Return the problem as written, in LaTeX that MathJax and KaTeX render."""
@@ -128,12 +139,16 @@ class Problem:
 
     def _bind(self, data: Any, polya: int) -> tuple[Binding, ProblemSize]:
         if not isinstance(polya, Integral) or polya < 0:
-            raise ModelError(f"polya is {polya!r}, but it is a degree: a whole number of at least 0.")
+            raise ModelError(
+                f"polya is {polya!r}, but it is a degree: a whole number of at least 0."
+            )
         check_linear(self._model)
         binding = bind(self._model, data)
         return binding, measure(self._model, binding, polya)
 
-    def _compile(self, data: Any, polya: int, limits: Limits | None, solver: Solver) -> "CompiledProblem":
+    def _compile(
+        self, data: Any, polya: int, limits: Limits | None, solver: Solver
+    ) -> "CompiledProblem":
         binding, size = self._bind(data, polya)
         limits = limits or Limits()
         limits.check(size, choose_backend(solver, size))
@@ -175,7 +190,9 @@ class CompiledProblem:
         self._limits.check(self.size, backend)
         options = Options(backend, time_limit, verbose, solver_options or {})
         lowered = self.update(data)._lowered
-        return Solution(lowered.model, lowered.binding, lowered.polya, options, decide(lowered, options))
+        return Solution(
+            lowered.model, lowered.binding, lowered.polya, options, decide(lowered, options)
+        )
 
 
 def _check_without_data(model: Model) -> None:

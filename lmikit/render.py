@@ -55,7 +55,9 @@ def as_text(model: Model) -> str:
     printer = TextPrinter()
     lines = _wrapped("size", [printer.name(name) for name in model.sizes])
     simplices = model.simplices.values()
-    lines += _wrapped("simplex", [printer.name(s.name) + f": {s.vertices}" * bool(s.vertices) for s in simplices])
+    lines += _wrapped(
+        "simplex", [printer.name(s.name) + f": {s.vertices}" * bool(s.vertices) for s in simplices]
+    )
     ordered = sorted(model.symbols.values(), key=lambda symbol: (not symbol.given, symbol.name))
     for given, symbols in groupby(ordered, key=lambda symbol: symbol.given):
         lines += _wrapped("given" if given else "find", [_declaration(s, printer) for s in symbols])
@@ -63,7 +65,9 @@ def as_text(model: Model) -> str:
         start = f"let {printer.name(named.name)} = "
         lines.append(start + printer.display(named.args[0], len(start)))
     if model.objective is not None:
-        lines.append(f"{'minimize' if model.sense > 0 else 'maximize'} {printer.show(model.objective)}")
+        lines.append(
+            f"{'minimize' if model.sense > 0 else 'maximize'} {printer.show(model.objective)}"
+        )
     for name, constraint in model.constraints.items():
         plain = re.fullmatch(NAME, name) and name not in RESERVED
         start = f"{name}: " if plain else f"`{name}`: "
@@ -81,7 +85,9 @@ def as_latex(model: Model) -> str:
         if symbol.structure in ("symmetric", "hermitian"):
             return rf"{name} \in \mathbb{{{symbol.structure[0].upper()}}}^{{{rows}}}"
         space = field if symbol.shape == (1, 1) else rf"{field}^{{{rows} \times {cols}}}"
-        return rf"{name} \in {space}" + rf"\ {text(symbol.structure)}" * (symbol.structure != "full")
+        return rf"{name} \in {space}" + rf"\ {text(symbol.structure)}" * (
+            symbol.structure != "full"
+        )
 
     unknowns = [member(s) for _, s in sorted(model.symbols.items()) if not s.given]
     rows = [
@@ -89,7 +95,9 @@ def as_latex(model: Model) -> str:
         for start in range(0, len(unknowns), 5)
     ]
     if model.objective is not None:
-        rows.append((text("minimize" if model.sense > 0 else "maximize"), printer.show(model.objective)))
+        rows.append(
+            (text("minimize" if model.sense > 0 else "maximize"), printer.show(model.objective))
+        )
     rows += [(text(name + ":"), printer.constraint(c)) for name, c in model.constraints.items()]
     for number, named in enumerate(_definitions(model)):
         definition = f"{printer.show(named)} = {printer.show(named.args[0])}"

@@ -43,7 +43,9 @@ def band_edges(band: Any, dt: Any) -> tuple[float, float]:
     if not (0 <= low < np.inf and high >= 0):
         raise ModelError(f"The band {band!r} needs edges of at least 0, and a finite lower one.")
     if low >= high:
-        raise ModelError(f"The band {band!r} is {'empty' if low == high else 'reversed'}. Give low < high.")
+        raise ModelError(
+            f"The band {band!r} is {'empty' if low == high else 'reversed'}. Give low < high."
+        )
     if high * period > top * (1 + 1e-9) or low * period >= top:
         raise ModelError(
             f"The band {band!r} goes past the Nyquist frequency π/dt = {top / period:.10g}. "

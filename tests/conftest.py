@@ -1,11 +1,13 @@
 from dataclasses import replace
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 import lmikit as lk
 from lmikit import He, I, block
 from lmikit.backends.choose import choose_backend
+from lmikit.cli.main import main
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -32,3 +34,10 @@ def with_time_limit():
             return self.inner.solve(form, replace(settings, time_limit=self.seconds))
 
     return Rushed
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run the command in an empty folder. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(main, words, catch_exceptions=False)

@@ -39,8 +39,12 @@ def test_strict_optimum_has_positive_margins_and_an_exact_proof(solver):
 
 def test_non_strict_optimum_solves_the_lyapunov_equation(solver):
     solution = optimum(lk.Problem({"decay": He(P @ A) <= -I}, minimize=lk.trace(P)), solver)
-    assert solution["P"] == pytest.approx(linalg.solve_continuous_lyapunov(A.T, -np.eye(2)), abs=1e-5)
-    assert solution.dual("decay") == pytest.approx(linalg.solve_continuous_lyapunov(A, -np.eye(2)), abs=1e-5)
+    assert solution["P"] == pytest.approx(
+        linalg.solve_continuous_lyapunov(A.T, -np.eye(2)), abs=1e-5
+    )
+    assert solution.dual("decay") == pytest.approx(
+        linalg.solve_continuous_lyapunov(A, -np.eye(2)), abs=1e-5
+    )
 
 
 def test_scalar_margin_means_a_multiple_of_the_identity(solver):
@@ -68,7 +72,9 @@ def test_complex_dual(solver):
 
 
 def test_unused_direction(solver):
-    assert optimum(lk.Problem([G + G.T >= I], minimize=lk.trace(G)), solver).value == pytest.approx(1, rel=1e-5)
+    assert optimum(lk.Problem([G + G.T >= I], minimize=lk.trace(G)), solver).value == pytest.approx(
+        1, rel=1e-5
+    )
 
 
 def test_kronecker_products(solver):
@@ -120,7 +126,9 @@ def test_feasible_with_no_interior(solver):
 
 
 def test_optimum_of_zero(solver):
-    assert optimum(lk.Problem([P > 0], minimize=lk.trace(P)), solver).value == pytest.approx(0, abs=1e-8)
+    assert optimum(lk.Problem([P > 0], minimize=lk.trace(P)), solver).value == pytest.approx(
+        0, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -149,7 +157,10 @@ def test_is_silent_unless_asked(solver, capfd):
 def test_raw_options_reach_the_solver(solver):
     name = {"qics": "max_iter", "clarabel": "max_iter", "scs": "max_iters", "sdpa": "maxIteration"}
     problem = lk.Problem([P > I, He(P @ A) < -I], minimize=lk.trace(P))
-    assert problem.solve(solver=solver, solver_options={name.get(solver, "maxiters"): 1}).status != "optimal"
+    assert (
+        problem.solve(solver=solver, solver_options={name.get(solver, "maxiters"): 1}).status
+        != "optimal"
+    )
     with pytest.raises(lk.ModelError, match="nonsense"):
         problem.solve(solver=solver, solver_options={"nonsense": 1})
 

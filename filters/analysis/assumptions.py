@@ -23,7 +23,11 @@ def require_stable_plant(plant: AnyPlant, region: Region | None, method: str) ->
     if plant.uncertainty is not None:
         samples.insert(0, ("Γ = 0", plant.nominal))
     poles = [(where, np.linalg.eigvals(sample.A)) for where, sample in samples]
-    other = 'Use method="observer"' if is_certain(plant) else "Shrink the uncertainty, or drop it and use an observer"
+    other = (
+        'Use method="observer"'
+        if is_certain(plant)
+        else "Shrink the uncertainty, or drop it and use an observer"
+    )
     for where, own in poles:
         place = "" if is_certain(plant) else f" at {where}"
         for pole in own:

@@ -45,7 +45,9 @@ def check_fit(plant: AnyPlant, filter: Filter) -> None:
     first = plant.vertices[0]
     either_is_open = (plant.dt is True or filter.dt is True) and plant.dt and filter.dt
     if plant.dt != filter.dt and not either_is_open:
-        raise lk.ModelError(f"The filter has dt={filter.dt}, but the plant has dt={plant.dt}. Make them agree.")
+        raise lk.ModelError(
+            f"The filter has dt={filter.dt}, but the plant has dt={plant.dt}. Make them agree."
+        )
     for what, own, other in (
         ("measurements (columns of B)", filter.B.shape[1], len(first.C)),
         ("estimates (rows of C)", len(filter.C), len(first.L)),
@@ -79,8 +81,12 @@ def error_system(plant: Plant, f: Filter) -> ErrorSystem:
     elif is_stable(plant.A, dt=plant.dt) or not is_stable(f.A, dt=plant.dt):
         return system
     else:
-        unstable = (lambda z: abs(z) >= 1 - 1e-9) if is_discrete(plant.dt) else (lambda z: z.real >= -1e-9 * np.abs(plant.A).max())
-        form, vectors, count = linalg.schur(plant.A, sort=lambda re, im: unstable(complex(re, im)))
+        edge = 1e-9 * np.abs(plant.A).max()
+
+        def is_unstable(re: float, im: float) -> bool:
+            return bool(np.hypot(re, im) >= 1 - 1e-9 if is_discrete(plant.dt) else re >= -edge)
+
+        form, vectors, count = linalg.schur(plant.A, sort=is_unstable)
         own = vectors[:, :count]
         modes = own, linalg.solve_sylvester(-f.A, form[:count, :count], f.B @ plant.C @ own)
     own, copied = modes
@@ -90,7 +96,9 @@ def error_system(plant: Plant, f: Filter) -> ErrorSystem:
     # The columns (own; copied) span an unobservable invariant subspace, which is divided out.
     rest = linalg.null_space(own.T)
     right = linalg.block_diag(rest, np.eye(len(f.A)))
-    left = np.block([[rest.T, np.zeros((rest.shape[1], len(f.A)))], [-copied @ own.T, np.eye(len(f.A))]])
+    left = np.block(
+        [[rest.T, np.zeros((rest.shape[1], len(f.A)))], [-copied @ own.T, np.eye(len(f.A))]]
+    )
     A, B, C, D, B2, C2, D2 = system
     return ErrorSystem(left @ A @ right, left @ B, C @ right, D, left @ B2, C2 @ right, D2)
 
@@ -98,4 +106,6 @@ def error_system(plant: Plant, f: Filter) -> ErrorSystem:
 def _cancels(first: Array, left: Array, right: Array, total: Array, *, tolerance: float) -> bool:
     """Tell whether first + left·right equals the total."""
     size = np.abs(first) + np.abs(left) @ np.abs(right) + np.abs(total)
-    return bool((np.abs(first + left @ right - total) <= tolerance * size.max(axis=1, keepdims=True)).all())
+    return bool(
+        (np.abs(first + left @ right - total) <= tolerance * size.max(axis=1, keepdims=True)).all()
+    )

@@ -43,6 +43,8 @@ def _weights(vertices: int, count: int) -> Iterator[Array]:
 def _contractions(rows: int, cols: int, count: int) -> list[Array]:
     if rows == cols == 1:
         return [np.array([[x]]) for x in sorted(np.linspace(-1, 1, count), key=lambda x: -abs(x))]
-    u, _, vt = np.linalg.svd(np.random.default_rng(0).standard_normal((count, rows, cols)), full_matrices=False)
+    u, _, vt = np.linalg.svd(
+        np.random.default_rng(0).standard_normal((count, rows, cols)), full_matrices=False
+    )
     extreme = [np.eye(rows, cols), *(u @ vt)[1:]]
     return [*(sign * gamma for gamma in extreme for sign in (1, -1)), np.zeros((rows, cols))]

@@ -1,7 +1,7 @@
 """Test a filter's claims by poles, Lyapunov equations and peak gains."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,6 +67,15 @@ class Verification:
             return "The plant is certain, so nothing is sampled. The values use no LMI."
         return f"The worst values are sampled, over {self.samples} plants; a proved bound holds for all."
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the verdict and the worst values in plain types."""
+        return {
+            "passed": self.passed,
+            "failed": [check.requirement for check in self.checks if not check.passed],
+            "samples": self.samples,
+            "worst": self.worst.to_dict(),
+        }
+
     def __repr__(self) -> str:
         return f"{format_table(self.rows())}\n{self.note}"
 
@@ -103,7 +112,9 @@ def verify(
         checks.append(Check("region", None, inside, inside > 0))
 
     def compare(name: str, bound: float, value: float) -> None:
-        checks.append(Check(name, float(bound), float(value), bool(value <= bound * (1 + _ROUNDING))))
+        checks.append(
+            Check(name, float(bound), float(value), bool(value <= bound * (1 + _ROUNDING)))
+        )
 
     h2 = hinf = None
     variances: Array | None = None

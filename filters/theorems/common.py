@@ -8,7 +8,7 @@ import numpy as np
 
 import lmikit as lk
 from filters.filter import Filter
-from filters.plant import AnyPlant
+from filters.plant import AnyPlant, Plant
 from filters.specification import Bounds, Specification
 from lmikit.regions import Disk, HalfPlane
 from lmikit.timebase import is_discrete
@@ -39,7 +39,11 @@ class Posed(NamedTuple):
 
 def level(spec: Specification) -> lk.Expr:
     """Return γ: given if it is a requirement, and unknown otherwise."""
-    return lk.Data("gamma") if spec.hinf is not None and spec.minimize != "hinf" else lk.Scalar("gamma")
+    return (
+        lk.Data("gamma")
+        if spec.hinf is not None and spec.minimize != "hinf"
+        else lk.Scalar("gamma")
+    )
 
 
 def region_symbols(spec: Specification) -> list[tuple[lk.Expr, lk.Expr, lk.Expr, lk.Expr]]:
@@ -77,9 +81,16 @@ def with_goals(
     return lk.Problem(lmis, minimize=goals[spec.minimize])
 
 
-def data_for(problem: lk.Problem, plant: AnyPlant, spec: Specification, **more: Any) -> dict[str, Any]:
+def data_for(
+    problem: lk.Problem, plant: AnyPlant, spec: Specification, **more: Any
+) -> dict[str, Any]:
     """Return those of the plant's and the specification's numbers that a problem takes."""
-    data: dict[str, Any] = {**plant.matrices, "gamma": spec.hinf, "gamma_max": spec.hinf, "beta": spec.h2}
+    data: dict[str, Any] = {
+        **plant.matrices,
+        "gamma": spec.hinf,
+        "gamma_max": spec.hinf,
+        "beta": spec.h2,
+    }
     if plant.uncertainty is not None:
         data |= vars(plant.uncertainty)
     for k, bound in enumerate(() if spec.variances is None else spec.variances, 1):
@@ -89,6 +100,8 @@ def data_for(problem: lk.Problem, plant: AnyPlant, spec: Specification, **more: 
         data |= {f"L_r{k}": part.L, f"M_r{k}": part.M, f"M1_r{k}": M1, f"M2_r{k}": M2}
     first = plant.vertices[0]
     data |= {"q": len(first.L), "q2": len(first.L2), "g": spec.degree, **more}
+    if isinstance(plant, Plant):
+        data |= {name: [data[name]] for name, symbol in problem.given.items() if symbol.over}
     return {name: data[name] for name in problem.inputs if name in data}
 
 
@@ -98,7 +111,7 @@ def proved_bounds(solution: lk.Solution, spec: Specification, unit: float = 1.0)
     claims_h2 = variances is not None and (spec.h2 is not None or spec.minimize == "h2")
     return Bounds(
         h2=float(np.sqrt(np.sum(variances))) if claims_h2 and variances is not None else None,
-        hinf=solution["gamma"] if "gamma" in solution else spec.hinf,
+        hinf=dict(solution).get("gamma", spec.hinf),
         variances=None if spec.variances is None else variances,
     )
 

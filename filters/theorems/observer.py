@@ -56,7 +56,9 @@ def theorem(spec: Specification) -> lk.Problem:
     return with_goals(lmis, spec, Q, gamma)
 
 
-def observer(plant: Plant, gain: lk.Array, Df: lk.Array | None = None, Df2: lk.Array | None = None) -> Filter:
+def observer(
+    plant: Plant, gain: lk.Array, Df: lk.Array | None = None, Df2: lk.Array | None = None
+) -> Filter:
     """Return the observer with a gain, whose estimates add Df and Df2 times the innovation."""
     Df = np.zeros((len(plant.L), len(plant.C))) if Df is None else Df
     Df2 = np.zeros((len(plant.L2), len(plant.C))) if Df2 is None else Df2

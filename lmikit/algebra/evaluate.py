@@ -33,7 +33,9 @@ class Floats(Arithmetic[Rounded]):
 
     def unknown(self, symbol: Symbol, monomial: Monomial, shape: tuple[int, int]) -> Rounded:
         value = self.unknowns[symbol.name][monomial]
-        return Rounded(value, np.full(shape, np.abs(value).max()) if self.normwise else np.abs(value))
+        return Rounded(
+            value, np.full(shape, np.abs(value).max()) if self.normwise else np.abs(value)
+        )
 
     def add(self, terms: Sequence[Rounded]) -> Rounded:
         value, magnitude = terms[0]

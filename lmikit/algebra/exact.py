@@ -40,7 +40,9 @@ def _rational(real: Array, imaginary: Array) -> Rational:
     parts = [[Fraction(entry) for entry in part.ravel().tolist()] for part in (real, imaginary)]
     common = lcm(*(entry.denominator for part in parts for entry in part))
     top, bottom = (
-        np.array([x.numerator * (common // x.denominator) for x in part], object).reshape(real.shape)
+        np.array([x.numerator * (common // x.denominator) for x in part], object).reshape(
+            real.shape
+        )
         for part in parts
     )
     return Rational(top, bottom, common)
@@ -73,7 +75,7 @@ class Rationals(Arithmetic[Rational]):
     def add(self, terms: Sequence[Rational]) -> Rational:
         common = lcm(*(term.denominator for term in terms))
         real, imaginary, _ = zip(*(term.over(common) for term in terms), strict=True)
-        return Rational(sum(real), sum(imaginary), common)
+        return Rational(np.sum(real, axis=0), np.sum(imaginary, axis=0), common)
 
     def scale(self, scalar: Rational, matrix: Rational) -> Rational:
         return _bilinear(np.multiply, scalar, matrix)

@@ -200,7 +200,9 @@ class Interpreter(Generic[T]):
         }
         return self._bilinear(self.arithmetic.scale, Polynomial(extra, one), value)
 
-    def _linear(self, operation: Callable[[list[T]], T], args: list[Polynomial[T]]) -> Polynomial[T]:
+    def _linear(
+        self, operation: Callable[[list[T]], T], args: list[Polynomial[T]]
+    ) -> Polynomial[T]:
         degree = tuple(map(max, zip(*(arg.degree for arg in args), strict=True)))
         parts = [self._elevate(arg, degree).coefficients for arg in args]
         return Polynomial(degree, {key: operation([p[key] for p in parts]) for key in parts[0]})

@@ -71,7 +71,9 @@ class MatrixPolynomial:
             weights = tuple(weights[0])
         points = [as_array(point, "The weights").ravel() for point in weights]
         if tuple(map(len, points)) != self.vertices:
-            raise ModelError(f"Give one list of weights for each simplex, of lengths {self.vertices}.")
+            raise ModelError(
+                f"Give one list of weights for each simplex, of lengths {self.vertices}."
+            )
         if any(point.min() < -1e-9 or abs(point.sum() - 1) > 1e-6 for point in points):
             raise ModelError("The weights of a simplex must be non-negative and sum to 1.")
         joined: Array = np.concatenate(points)

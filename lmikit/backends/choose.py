@@ -22,7 +22,9 @@ def solver_table() -> dict[str, str | None]:
     table |= {"mosek": "pip install mosek"} | dict.fromkeys(semidefinite_solvers())
     for name, kind in _ADAPTED.items():
         table[name] = None if kind().installed() else f"pip install {kind.package}"
-    return table | {point.name: None for point in entry_points(group=_GROUP) if point.name not in table}
+    return table | {
+        point.name: None for point in entry_points(group=_GROUP) if point.name not in table
+    }
 
 
 def solvers() -> list[str]:

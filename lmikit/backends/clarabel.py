@@ -23,7 +23,7 @@ class Clarabel(Backend):
             "time_limit": settings.time_limit or float("inf"),
             "tol_gap_rel": settings.tolerance / 10,
             "tol_gap_abs": settings.tolerance / 100,
-            "tol_feas": min(settings.tolerance / 10, 1e-6),
+            "tol_feas": settings.tolerance / 10,
             # Its completion of decomposed duals is too rough for the checks.
             "chordal_decomposition_enable": False,
         }

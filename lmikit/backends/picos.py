@@ -1,6 +1,5 @@
 """Everything that goes through PICOS: its solvers, and the export of a problem."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from cvxopt import misc
 from scipy import sparse
 
 from lmikit.backends.base import Answer, Backend, Settings
+from lmikit.backends.conelp import Watch
 from lmikit.compiler.lower import Lowered
 from lmikit.compiler.standard import StandardForm
 from lmikit.compiler.terms import Affine
@@ -27,7 +27,17 @@ _CVXOPT_NAMES = {
     "feastol": "rel_prim_fsb_tol",
     "kktsolver": "cvxopt_kktsolver",
 }
-_QICS_NAMES = ("max_iter", "max_time", "tol_gap", "tol_feas", "tol_infeas", "tol_ip", "tol_near", "ir", "toa")
+_QICS_NAMES = (
+    "max_iter",
+    "max_time",
+    "tol_gap",
+    "tol_feas",
+    "tol_infeas",
+    "tol_ip",
+    "tol_near",
+    "ir",
+    "toa",
+)
 
 
 def semidefinite_solvers() -> list[str]:
@@ -50,19 +60,19 @@ class PicosBackend(Backend):
     def solve(self, form: StandardForm, settings: Settings) -> Answer:
         problem, y, constraints = _standard_problem(form)
         options = self._options(settings)
-        steps: list[None] = []
+        watch = Watch(settings.deadline())
         if self.name == "cvxopt":
-            options.setdefault("cvxopt_kktsolver", _timed_qr(form, settings.deadline(), steps))
+            options.setdefault("cvxopt_kktsolver", _watched_qr(form, watch))
         # PICOS overwrites CVXOPT's global options.
         saved = dict(cvxopt.solvers.options)
         try:
             try:
                 found = problem.solve(**options)
             except (ArithmeticError, ValueError):
-                if len(steps) < 4:
+                if watch.steps < 4:
                     raise
                 # CVXOPT loses its iterate when it throws. The same run, cut short, returns it.
-                found = problem.solve(**options | {"max_iterations": len(steps) - 3})
+                found = problem.solve(**options | {"max_iterations": watch.steps - 3})
         finally:
             cvxopt.solvers.options.clear()
             cvxopt.solvers.options.update(saved)
@@ -70,7 +80,9 @@ class PicosBackend(Backend):
         return Answer(
             f"{found.claimedStatus} ({found.problemStatus})",
             None if point is None else np.array(point, float).ravel(),
-            None if any(dual is None for dual in duals) else [np.array(cvxopt.matrix(z)) for z in duals],
+            None
+            if any(dual is None for dual in duals)
+            else [np.array(cvxopt.matrix(z)) for z in duals],
         )
 
     def _options(self, settings: Settings) -> dict[str, Any]:
@@ -84,7 +96,7 @@ class PicosBackend(Backend):
             "max_iterations": _ITERATIONS,
             "rel_ipm_opt_tol": tolerance,
             "abs_ipm_opt_tol": tolerance / 100,
-            "rel_prim_fsb_tol": min(tolerance, 1e-6),
+            "rel_prim_fsb_tol": tolerance / 10,
             "rel_dual_fsb_tol": None,
             "cvxopt_kktreg": None,
         }
@@ -100,14 +112,22 @@ class PicosBackend(Backend):
         try:
             picos.Options(**raw)
         except (LookupError, TypeError, ValueError) as error:
-            raise ModelError(f"{self.name} refuses the options {dict(settings.options)}: {error}") from None
+            raise ModelError(
+                f"{self.name} refuses the options {dict(settings.options)}: {error}"
+            ) from None
         return options | raw
 
 
 def _spmatrix(matrix: Any) -> Any:
     entries = sparse.coo_array(matrix)
-    values, rows, cols = (cvxopt.matrix(v) for v in (entries.data, entries.row.astype(int), entries.col.astype(int)))
-    return cvxopt.spmatrix(values, rows, cols, entries.shape) if entries.nnz else cvxopt.spmatrix([], [], [], entries.shape)
+    values, rows, cols = (
+        cvxopt.matrix(v) for v in (entries.data, entries.row.astype(int), entries.col.astype(int))
+    )
+    return (
+        cvxopt.spmatrix(values, rows, cols, entries.shape)
+        if entries.nnz
+        else cvxopt.spmatrix([], [], [], entries.shape)
+    )
 
 
 def _standard_problem(form: StandardForm) -> tuple[Any, Any, list[Any]]:
@@ -122,21 +142,18 @@ def _standard_problem(form: StandardForm) -> tuple[Any, Any, list[Any]]:
     return problem, y, constraints
 
 
-def _timed_qr(form: StandardForm, deadline: float, steps: list[None]) -> Callable[[Any], Any]:
-    """Return CVXOPT's QR step for the matrices that PICOS passes it, with a time limit.
-
-    CVXOPT has no limit of its own, but on ArithmeticError it stops and returns its iterate.
-    """
-    ordered = sorted(zip(form.lmis, form.coefficients, strict=True), key=lambda pair: pair[0].order > 1)
+def _watched_qr(form: StandardForm, watch: Watch) -> Callable[[Any], Any]:
+    """Return CVXOPT's QR step for the matrices that PICOS passes it, under a watch."""
+    ordered = sorted(
+        zip(form.lmis, form.coefficients, strict=True), key=lambda pair: pair[0].order > 1
+    )
     orders = [lmi.order for lmi, _ in ordered]
     cones = {"l": orders.count(1), "q": [], "s": [order for order in orders if order > 1]}
     matrix = cvxopt.matrix(-np.concatenate([part.toarray() for _, part in ordered]))
     factor = misc.kkt_qr(matrix, cones, cvxopt.matrix(0.0, (0, len(form.cost))))
 
     def step(scaling: Any) -> Any:
-        steps.append(None)
-        if len(steps) > 1 and time.monotonic() > deadline:
-            raise ArithmeticError("the time limit was reached")
+        watch(scaling)
         return factor(scaling)
 
     return step

@@ -64,7 +64,9 @@ class Sdpa(Backend):
             np.savez(folder / "problem.npz", b=-form.cost, c=constants, orders=orders)
             command = [sys.executable, "-P", "-c", _WORKER, name, dumps(options)]
             try:
-                run = subprocess.run(command, capture_output=True, text=True, timeout=settings.time_limit)
+                run = subprocess.run(
+                    command, capture_output=True, text=True, timeout=settings.time_limit
+                )
             except subprocess.TimeoutExpired:
                 return Answer("time limit")
             if settings.verbose:

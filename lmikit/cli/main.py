@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from lmikit.cli.solve import solve_command, solvers_command
 from lmikit.errors import LMIError, ModelError
 
 
@@ -32,7 +33,11 @@ class _Commands(click.Group):
             ctx.exit(2 if isinstance(error, ModelError) else 1)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[solve_command, solvers_command],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="lmikit", message="lmikit %(version)s")
 def main() -> None:
     """Linear matrix inequalities and robust filters, with answers that were checked.

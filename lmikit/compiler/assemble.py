@@ -38,7 +38,9 @@ def assemble(lowered: Lowered) -> Assembled:
     pieces = [piece for group in lowered.pieces.values() for piece in group]
     equalities = [model.constraints[piece.name].relation == "==" for piece in pieces]
     lmis = [
-        _real_lmi(_dilated(p.affine) if equal else p.affine, layout, model.constraints[p.name].strict)
+        _real_lmi(
+            _dilated(p.affine) if equal else p.affine, layout, model.constraints[p.name].strict
+        )
         for p, equal in zip(pieces, equalities, strict=True)
     ]
     identity = sparse.eye_array(layout.size, format="csr")

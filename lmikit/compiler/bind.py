@@ -52,7 +52,9 @@ def bind(model: Model, data: Any) -> Binding:
             f'Nothing fixes the number of vertices of {name}. Add it to the data: {{"{name}": 2}}.'
         )
     values = {
-        s.name: {key: _shaped(s, array, shapes[s.name], sizes) for key, array in raw[s.name].items()}
+        s.name: {
+            key: _shaped(s, array, shapes[s.name], sizes) for key, array in raw[s.name].items()
+        }
         for s in given
     }
     binding = Binding(sizes.values, {name: vertices[name] for name in model.simplices}, values)
@@ -140,13 +142,17 @@ def _coefficients(
         return _by_exponents(symbol, value, vertices, degrees)
     entries: dict[Monomial, Any] = {(): value}
     for simplex, g in zip(symbol.over, degrees, strict=True):
-        nested = {}
+        nested: dict[Monomial, Any] = {}
         for prefix, items in entries.items():
-            if not (isinstance(items, list | tuple) or getattr(items, "ndim", 0)) or not len(items):
+            if not (
+                isinstance(items, list | tuple) or getattr(items, "shape", ()) != ()
+            ) or not len(items):
                 raise ModelError(f"{symbol.name} is over {simplex.name}: give a list of vertices.")
             count = vertices.get(simplex.name, 1)
             if g:
-                count = next(k for k in range(1, len(items) + 1) if count_monomials([k], [g]) >= len(items))
+                count = next(
+                    k for k in range(1, len(items) + 1) if count_monomials([k], [g]) >= len(items)
+                )
                 _set_vertices(vertices, simplex.name, count, symbol.name)
             keys = monomials([count], [g])
             if len(keys) != len(items):
@@ -192,7 +198,8 @@ def _infer(
 ) -> dict[str, Shape]:
     """Learn sizes from the matrices, then from flat vectors, then from the expressions."""
     samples = {
-        s.name: max(raw[s.name].values(), key=lambda a: (a.ndim, not _is_plain_zero(a))) for s in given
+        s.name: max(raw[s.name].values(), key=lambda a: (a.ndim, not _is_plain_zero(a)))
+        for s in given
     }
     ordered = sorted(given, key=lambda symbol: -samples[symbol.name].ndim)
 
@@ -215,7 +222,9 @@ def _infer(
         before = len(sizes.values)
         steps[step]()
         step = 0 if len(sizes.values) > before else step + 1
-    shapes = {symbol.name: (sizes.of(symbol.shape[0]), sizes.of(symbol.shape[1])) for symbol in given}
+    shapes = {
+        symbol.name: (sizes.of(symbol.shape[0]), sizes.of(symbol.shape[1])) for symbol in given
+    }
     for symbol in ordered:
         if None in shapes[symbol.name]:
             sample = samples[symbol.name]
@@ -231,7 +240,13 @@ def _infer(
 
 
 def _wrong_shape(symbol: Symbol, array: Array, sizes: _Sizes) -> ModelError:
-    found = shape_text(array.shape) if array.ndim == 2 else f"a vector of {array.size}" if array.ndim else "a number"
+    found = (
+        shape_text(array.shape)
+        if array.ndim == 2
+        else f"a vector of {array.size}"
+        if array.ndim
+        else "a number"
+    )
     flipped = array.ndim == 2 and sizes.fits(symbol.shape, array.shape[::-1])
     hint = "Did you mean its transpose?" if flipped else "Check its rows and columns."
     subject = f"A vertex of {symbol.name}" if symbol.over else symbol.name
@@ -274,8 +289,10 @@ def _check_sizes(model: Model, binding: Binding) -> None:
         return
     for where, node in model.located():
         if min(binding.shape(node)) < 1:
-            shape = shape_text(node.shape)
-            raise ModelError(f"{where}: {code(node)} is {shape}, so it is empty.{values(*node.shape)}")
+            text = shape_text(node.shape)
+            raise ModelError(
+                f"{where}: {code(node)} is {text}, so it is empty.{values(*node.shape)}"
+            )
         for pair in node.needs():
             if pair in unequal:
                 joint = "," if isinstance(node, Block) else ":"

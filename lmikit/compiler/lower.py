@@ -89,8 +89,7 @@ def lower(model: Model, binding: Binding, polya: int) -> Lowered:
 
 def _complete(start: Lowered) -> Lowered:
     pieces = {
-        name: start.pieces.get(name) or _pieces(start, name)
-        for name in start.model.constraints
+        name: start.pieces.get(name) or _pieces(start, name) for name in start.model.constraints
     }
     objective = None
     if (goal := start.model.objective) is not None:

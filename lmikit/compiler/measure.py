@@ -47,7 +47,8 @@ class Limits:
         if (memory := solver.memory(size)) > limit:
             raise TooLargeError(
                 f"The problem is too large: {size}. It needs about {memory / 1e9:,.3g} GB of memory "
-                f"on {solver.name}, and the limit is {limit / 1e9:.3g} GB. Make it smaller, or raise the limit with "
+                f"on {solver.name}, and the limit is {limit / 1e9:.3g} GB. "
+                "Make it smaller, or raise the limit with "
                 "limits=lk.Limits(memory=bytes)."
             )
 
@@ -74,7 +75,9 @@ class ProblemSize:
     """Scalar equalities."""
 
     def __str__(self) -> str:
-        return f"{self.unknowns:,} scalar unknowns in {self.lmis:,} LMIs of {self.entries:,} entries"
+        return (
+            f"{self.unknowns:,} scalar unknowns in {self.lmis:,} LMIs of {self.entries:,} entries"
+        )
 
 
 def check_linear(model: Model) -> None:
@@ -87,7 +90,9 @@ def check_linear(model: Model) -> None:
 
     if any(map(is_nonlinear, model.nodes)):
         where, node = next(item for item in model.located() if is_nonlinear(item[1]))
-        raise ModelError(f"{where}: {code(node)} is not linear in the unknowns. {_remedy(model, node)}")
+        raise ModelError(
+            f"{where}: {code(node)} is not linear in the unknowns. {_remedy(model, node)}"
+        )
 
 
 def _remedy(model: Model, node: Expr) -> str:

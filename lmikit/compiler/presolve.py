@@ -70,7 +70,9 @@ def presolve(assembled: Assembled) -> Presolved:
     """Scale, eliminate the equalities and remove unseen directions. Raises ContradictionError."""
     scaled, units, rows = scale(assembled.form)
     form, equalities = _split(scaled, assembled.equalities)
-    congruences = [np.diag(d) for d, equal in zip(rows, assembled.equalities, strict=True) if not equal]
+    congruences = [
+        np.diag(d) for d, equal in zip(rows, assembled.equalities, strict=True) if not equal
+    ]
     origin = np.zeros(len(units))
     if equalities.lmis:
         origin, directions = _eliminate(equalities)
@@ -97,7 +99,9 @@ def recentre(presolved: Presolved, x: Array, congruences: Sequence[Array]) -> Pr
     With the congruences that make the LMIs near I at x, a solver resolves what it could not before.
     """
     form = presolved.form.shifted(x - presolved.origin)
-    form = replace(form, lmis=[F.congruence(S) for F, S in zip(form.lmis, congruences, strict=True)])
+    form = replace(
+        form, lmis=[F.congruence(S) for F, S in zip(form.lmis, congruences, strict=True)]
+    )
     count = len(form.cost)
     if has_small_size(form):
         triangle = linalg.qr(form.triangles()[0].toarray(), mode="r")[0][:count]
@@ -109,10 +113,14 @@ def recentre(presolved: Presolved, x: Array, congruences: Sequence[Array]) -> Pr
     return _normalised(replace(presolved, form=form, origin=x, congruences=total, factor=factor))
 
 
-def assembled_duals(assembled: Assembled, presolved: Presolved, duals: Sequence[Array]) -> list[Array]:
+def assembled_duals(
+    assembled: Assembled, presolved: Presolved, duals: Sequence[Array]
+) -> list[Array]:
     """Return a multiplier for every assembled LMI, the equalities' found by least squares."""
     inequalities, equalities = _split(assembled.form, assembled.equalities)
-    found = [presolved.cost_unit * S @ Z @ S.T for S, Z in zip(presolved.congruences, duals, strict=True)]
+    found = [
+        presolved.cost_unit * S @ Z @ S.T for S, Z in zip(presolved.congruences, duals, strict=True)
+    ]
     others = []
     if equalities.lmis:
         rest = presolved.units * (assembled.form.cost - inequalities.adjoint(found))

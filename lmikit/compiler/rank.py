@@ -39,7 +39,9 @@ def _factor(upper: Array, order: Array, rank: int) -> Factor:
     coupling = upper[:rank, rank:]
     if coupling.size:
         coupling = linalg.solve_triangular(triangle, coupling, check_finite=False)
-    unseen = sparse.vstack([sparse.csr_array(-coupling), sparse.eye_array(len(order) - rank)], "csr")
+    unseen = sparse.vstack(
+        [sparse.csr_array(-coupling), sparse.eye_array(len(order) - rank)], "csr"
+    )
     return Factor(order[:rank], triangle, unseen[np.argsort(order)])
 
 

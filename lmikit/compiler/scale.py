@@ -29,20 +29,28 @@ class _Fit:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def add(self, stack: Array, rows: Array, cols: Array, owners: tuple[Array, Array], sign: int) -> None:
+    def add(
+        self, stack: Array, rows: Array, cols: Array, owners: tuple[Array, Array], sign: int
+    ) -> None:
         """Add a stack of matrices, with exponents for its rows, its columns and each matrix."""
         k, i, j = np.nonzero(stack)
         share = 1 / np.count_nonzero(stack, axis=2)[k, i]
         logs = np.log2(np.abs(stack[k, i, j]))
         signs = np.full(len(k), sign)
-        self.parts.append(np.array([rows[i], cols[j], owners[0][k], owners[1][k], signs, logs, share]))
+        self.parts.append(
+            np.array([rows[i], cols[j], owners[0][k], owners[1][k], signs, logs, share])
+        )
 
     def solve(self) -> Array:
         table = np.concatenate([np.zeros((7, 0)), *self.parts], axis=1)
         places, (signs, logs, shares) = table[:4].astype(int), table[4:]
-        entries = (places > 0) * np.array([1, 1, 1, 0])[:, None] + (places > 0) * np.outer([0, 0, 0, 1], signs)
+        entries = (places > 0) * np.array([1, 1, 1, 0])[:, None] + (places > 0) * np.outer(
+            [0, 0, 0, 1], signs
+        )
         shape = (len(logs), self.count)
-        matrix = sparse.csr_array((entries.T.ravel(), places.T.ravel(), 4 * np.arange(len(logs) + 1)), shape)
+        matrix = sparse.csr_array(
+            (entries.T.ravel(), places.T.ravel(), 4 * np.arange(len(logs) + 1)), shape
+        )
         exponents, weights = np.zeros(self.count), shares
         for _ in range(_PASSES):
             weighted = matrix.multiply(weights[:, None]).T.tocsr()

@@ -74,7 +74,9 @@ def schur_matrix(form: StandardForm, roots: Sequence[Array]) -> Array:
             continue
         scaled = lmi.congruence(root)
         _add_scalar_columns(matrix, scaled, places)
-        for u, v in combinations_with_replacement(sorted(lmi.terms, key=lambda v: places[v].start), 2):
+        for u, v in combinations_with_replacement(
+            sorted(lmi.terms, key=lambda v: places[v].start), 2
+        ):
             pairs.setdefault((v, u), []).append(_factors(scaled.terms[v], scaled.terms[u]))
     for (u, v), parts in pairs.items():
         stacks = [np.concatenate(stack, axis=1) for stack in zip(*parts, strict=True)]
@@ -99,7 +101,8 @@ def _add_scalar_columns(matrix: Array, lmi: Lmi, places: dict[Variable, slice]) 
     flat = lmi.matrices.reshape(len(lmi.columns), -1)
     matrix[np.ix_(lmi.columns, lmi.columns)] += flat @ flat.T
     for variable, stacks in lmi.terms.items():
-        cross = variable.fold(sum(L.T @ lmi.matrices @ R.T for L, R in zip(*stacks, strict=True)))
+        parts = [L.T @ lmi.matrices @ R.T for L, R in zip(*stacks, strict=True)]
+        cross = variable.fold(np.sum(parts, axis=0))
         matrix[lmi.columns, places[variable]] += cross
         matrix[places[variable], lmi.columns] += cross.T
 

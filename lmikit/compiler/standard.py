@@ -69,7 +69,9 @@ class Lmi:
                 stack += (variable.mirror_weights[:, None, None] * by_row[j]) @ by_col[i]
             columns.append(np.arange(variable.count) + layout.places[variable].start)
             matrices.append(_symmetric(stack))
-        return Lmi(self.constant, terms, np.concatenate(columns), np.concatenate(matrices), self.strict)
+        return Lmi(
+            self.constant, terms, np.concatenate(columns), np.concatenate(matrices), self.strict
+        )
 
 
 def _symmetric(matrices: Array) -> Array:
@@ -131,7 +133,9 @@ class StandardForm:
         for lmi, dual in zip(self.lmis, duals, strict=True):
             total[lmi.columns] += lmi.matrices.reshape(-1, dual.size) @ dual.ravel()
             for variable, (left, right) in lmi.terms.items():
-                part = left.reshape(-1, left.shape[2]).T @ (dual @ right.swapaxes(1, 2)).reshape(-1, right.shape[1])
+                part = left.reshape(-1, left.shape[2]).T @ (dual @ right.swapaxes(1, 2)).reshape(
+                    -1, right.shape[1]
+                )
                 gradients[variable] = gradients.get(variable, 0) + part
         for variable, gradient in gradients.items():
             total[self.layout.places[variable]] += variable.fold(gradient)
@@ -140,7 +144,9 @@ class StandardForm:
     def shifted(self, x: Array) -> "StandardForm":
         """Return the form with its origin moved to a vector of the layout."""
         parts = zip(self.lmis, self.apply_packed(x), strict=True)
-        return replace(self, lmis=[replace(lmi, constant=lmi.constant + part) for lmi, part in parts])
+        return replace(
+            self, lmis=[replace(lmi, constant=lmi.constant + part) for lmi, part in parts]
+        )
 
     def restricted(self, directions: Any) -> "StandardForm":
         """Return the form in new coordinates z, where y = directions·z."""

@@ -42,7 +42,10 @@ def asymmetric_part(affine: Affine, at: Mapping[Variable, Array]) -> set[Variabl
             magnitude[term.rows, term.cols] += np.abs(part)
         if value.shape == (1, 1):
             # The terms of a trace cancel inside one Term, so their sizes are taken from its factors.
-            magnitude += sum(np.abs(t.left).max() * np.abs(1 if t.right is None else t.right).max() for t in terms)
+            magnitude += sum(
+                np.abs(t.left).max() * np.abs(1 if t.right is None else t.right).max()
+                for t in terms
+            )
         if asymmetry(value, magnitude).any():
             faults.add(variable)
     return faults
@@ -83,8 +86,15 @@ def describe_asymmetry(
                         f'{code(cells[j, i])}, not its conjugate transpose. Write "*" for one of them.'
                     )
         terms = node.args if isinstance(node, Sum) else (node,)
-        lone = [t for t in terms if all(differ(value(t), value(other)) for other in terms)] or [node]
-        if len(terms) > 1 and len(lone) == 1 and lone[0] is not node and isinstance(lone[0], Block | Scale):
+        lone = [t for t in terms if all(differ(value(t), value(other)) for other in terms)] or [
+            node
+        ]
+        if (
+            len(terms) > 1
+            and len(lone) == 1
+            and lone[0] is not node
+            and isinstance(lone[0], Block | Scale)
+        ):
             return locate(lone[0])
         hint = "Add it, or write He(X) for X + X.H."
         if np.iscomplexobj(value(node).value):

@@ -90,7 +90,9 @@ def _kron(given: Array, term: Term, given_first: bool) -> Term:
     # The given matrix is a sum of rank-one matrices, one for each of its rows.
     used = np.flatnonzero(given.any(axis=1))
     columns, rows = np.eye(len(given))[used, :, None], given[used, None, :]
-    return Term(term.variable, product(columns, term.left), product(rows, term.right), term.transposed)
+    return Term(
+        term.variable, product(columns, term.left), product(rows, term.right), term.transposed
+    )
 
 
 def _trace(term: Term) -> Term:

@@ -1,5 +1,6 @@
 """Files in and out."""
 
-from lmikit.formats.files import read_toml, write_file
+from lmikit.files import read_toml, write_file
+from lmikit.formats.sdpa import read_sdpa
 
-__all__ = ["read_toml", "write_file"]
+__all__ = ["read_sdpa", "read_toml", "write_file"]

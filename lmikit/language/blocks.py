@@ -68,7 +68,11 @@ class Block(Expr):
                     hint = f"Did you mean ({code(cell)}) * I?"
                 elif cell.shape[::-1] == place and not isinstance(cell, Mirror):
                     hint = f"Did you mean {code(cell.T)}?"
-                shown = f"the mirror of {code(cell.args[0])}" if isinstance(cell, Mirror) else code(cell)
+                shown = (
+                    f"the mirror of {code(cell.args[0])}"
+                    if isinstance(cell, Mirror)
+                    else code(cell)
+                )
                 return (
                     f"{label(i, j)}: {shown} is {shape_text(cell.shape)}, but its row and "
                     f"column need {shape_text(place)}. {hint}"
@@ -116,7 +120,11 @@ def block(rows: Sequence[Any]) -> Expr:
         except ModelError as error:
             raise ModelError(f"{label(i, j)}: {error}") from None
     if AUTO in heights + widths:
-        where = f"row {heights.index(AUTO) + 1}" if AUTO in heights else f"column {widths.index(AUTO) + 1}"
+        where = (
+            f"row {heights.index(AUTO) + 1}"
+            if AUTO in heights
+            else f"column {widths.index(AUTO) + 1}"
+        )
         raise ModelError(
             f"Nothing fixes the size of block {where}. State it with lk.eye(n) or lk.zeros(r, c)."
         )
@@ -154,11 +162,14 @@ def _infer_sizes(
         heights[i] = shape[0] if heights[i] == AUTO else heights[i]
         widths[j] = shape[1] if widths[j] == AUTO else widths[j]
 
-    # Scalars speak last, so that a scalar meant as c·I is the block that gets blamed.
-    for (i, j), cell in sorted(cells.items(), key=lambda item: item[1].shape == SCALAR):
-        if not is_flat(cell):
-            learn(i, j, cell.shape)
     squares = [(k, k) for position in stars for k in position]
+    # Scalars speak last, so that a scalar meant as c·I is the block that gets blamed.
+    for scalars in (False, True):
+        for (i, j), cell in cells.items():
+            if not is_flat(cell) and (cell.shape == SCALAR) == scalars:
+                learn(i, j, cell.shape)
+        for k, _ in squares:
+            learn(k, k, (widths[k], heights[k]))
     squares += [
         position
         for position, cell in cells.items()
@@ -185,4 +196,6 @@ def blockdiag(*matrices: object) -> Expr:
     (5, 5)
     """
     cells = [sized(matrix, "blockdiag") for matrix in matrices]
-    return block([[cell if i == j else 0 for j in range(len(cells))] for i, cell in enumerate(cells)])
+    return block(
+        [[cell if i == j else 0 for j in range(len(cells))] for i, cell in enumerate(cells)]
+    )

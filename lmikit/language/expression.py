@@ -283,7 +283,9 @@ class Sum(Expr):
 
     def misfit(self, first: Size, second: Size) -> str:
         odd = next(term for term in self.args if second in term.shape and term.shape != self.shape)
-        hint = f"Did you mean {code(odd.T)}?" if odd.shape[::-1] == self.shape else "Sizes must agree."
+        hint = (
+            f"Did you mean {code(odd.T)}?" if odd.shape[::-1] == self.shape else "Sizes must agree."
+        )
         return f"in {code(self)}, {_sized(self.args[0])} but {_sized(odd)}. {hint}"
 
 
@@ -417,7 +419,9 @@ def _add(left: Expr, right: Expr) -> Expr:
             f"The scalar {code(scalar)} cannot be added to a matrix: {_sized(matrix)}. "
             f"Write ({code(scalar)}) * I for a multiple of the identity."
         )
-    terms = [term for side in (left, right) for term in (side.args if isinstance(side, Sum) else [side])]
+    terms = [
+        term for side in (left, right) for term in (side.args if isinstance(side, Sum) else [side])
+    ]
     return Sum(left.shape, tuple(terms))
 
 

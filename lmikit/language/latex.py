@@ -101,7 +101,9 @@ class LatexPrinter(Printer):
     def on_Index(self, node: Any) -> Printed:
         parts = []
         for start, stop, step in node.spans:
-            bounds = [start + 1] if stop - start == step else [start + 1, step, stop + 2 * (step < 0)]
+            bounds = (
+                [start + 1] if stop - start == step else [start + 1, step, stop + 2 * (step < 0)]
+            )
             if len(bounds) == 3 and step == 1:
                 del bounds[1]
             parts.append("{:}".join(map(sympy.latex, bounds)))

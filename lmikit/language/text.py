@@ -27,9 +27,7 @@ class TextPrinter(Printer):
             return self.show(node)
         rows = [[self.show(cell) + "," for cell in row] for row in node.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join(map(str.ljust, row, widths)).rstrip().removesuffix(",") for row in rows
-        ]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip().removesuffix(",") for row in rows]
         return "[ " + ("\n" + " " * (indent + 2)).join(lines) + " ]"
 
     def constraint(self, constraint: Any, indent: int = 0) -> str:

@@ -69,7 +69,9 @@ def margin_bound(presolved: Presolved, duals: Sequence[Array]) -> float:
     spectra = [np.linalg.eigvalsh(dual) for dual in projected]
     offset = -sum(float(np.vdot(F, Z)) for F, Z in zip(form.constants, projected, strict=True))
     weight = max(offset, 0.0) + sum(
-        values[values > 0].sum() for lmi, values in zip(form.lmis, spectra, strict=True) if lmi.strict
+        values[values > 0].sum()
+        for lmi, values in zip(form.lmis, spectra, strict=True)
+        if lmi.strict
     )
     deficit = max(0.0, -offset, *(-values[0] for values in spectra))
     return float((deficit + error + _EPS) / weight) if weight > 0 else np.inf

@@ -65,10 +65,14 @@ class Checker:
         """Tell whether the objective improves along a direction in which no constraint tightens."""
         # Far along the ray the constant terms vanish in the rounding, and the linear part is left.
         peak = max(np.abs(part).max() for parts in ray.values() for part in parts.values())
-        far = {n: {k: part * (1e100 / peak) for k, part in parts.items()} for n, parts in ray.items()}
+        far = {
+            n: {k: part * (1e100 / peak) for k, part in parts.items()} for n, parts in ray.items()
+        }
         at, origin = _Evaluation(self, far), _Evaluation(self, _zeros(ray))
         for constraint in self.model.constraints.values():
-            parts = zip(at.pieces(constraint, normwise=True), origin.pieces(constraint), strict=True)
+            parts = zip(
+                at.pieces(constraint, normwise=True), origin.pieces(constraint), strict=True
+            )
             for (value, magnitude), (constant, _) in parts:
                 change = Rounded(value - constant, magnitude)
                 if _relative_margin(change, constraint) < -FEASIBILITY_TOLERANCE:

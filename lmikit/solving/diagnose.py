@@ -35,13 +35,17 @@ class Explanation:
                 lines.append("A smaller set may conflict too: the solver left some undecided.")
         width = max(map(len, self.margins), default=0)
         for name, margin in self.margins.items():
-            lines.append(f"  {name:<{width}}  margin {margin: .3e}" + "  active" * (name in self.active))
+            lines.append(
+                f"  {name:<{width}}  margin {margin: .3e}" + "  active" * (name in self.active)
+            )
         if self.gap is not None:
             lines.append(f"Duality gap: {self.gap:.2e}")
         return "\n".join([*lines, "Steps:", *(f"  {line}" for line in self.log)])
 
 
-def explain(model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict) -> Explanation:
+def explain(
+    model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict
+) -> Explanation:
     """Return the explanation. For an infeasible problem it solves once for each constraint."""
     if verdict.report is not None:
         findings = verdict.report.findings
@@ -57,7 +61,9 @@ def explain(model: Model, binding: Binding, polya: int, options: Options, verdic
     conflict, minimal = list(model.constraints), True
     for name in reversed(model.constraints):
         rest = [other for other in conflict if other != name]
-        status = decide(lower(model.only(rest), binding, polya), options).status if rest else "feasible"
+        status = (
+            decide(lower(model.only(rest), binding, polya), options).status if rest else "feasible"
+        )
         conflict = rest if status == "infeasible" else conflict
         minimal &= status != "unknown"
     return Explanation(verdict.status, tuple(conflict), minimal, log=verdict.log)
@@ -76,7 +82,11 @@ class Certificate:
         return not self.failed
 
     def __repr__(self) -> str:
-        parts = {"Proved exactly": self.proved, "FAILED": self.failed, "Not strict, so skipped": self.skipped}
+        parts = {
+            "Proved exactly": self.proved,
+            "FAILED": self.failed,
+            "Not strict, so skipped": self.skipped,
+        }
         return " ".join(f"{label}: {', '.join(names)}." for label, names in parts.items() if names)
 
 

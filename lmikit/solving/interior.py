@@ -83,3 +83,11 @@ def whitening(slacks: Sequence[Array], floor: float) -> list[Array]:
     spectra = [np.linalg.eigh(slack) for slack in slacks]
     floor = max(floor, *(-2 * values[0] for values, _ in spectra))
     return [vectors / np.sqrt(np.maximum(values, floor)) for values, vectors in spectra]
+
+
+def bounded(form: StandardForm, limit: float) -> StandardForm:
+    """Return the form with one more constraint: the slacks' mean eigenvalue is at most a limit."""
+    total = limit * sum(lmi.order for lmi in form.lmis)
+    traces = form.adjoint_packed([np.eye(lmi.order) for lmi in form.lmis]) / total
+    room = 1 - sum(map(np.trace, form.constants)) / total
+    return replace(form, lmis=[*form.lmis, scalar_lmi(room, -traces)])

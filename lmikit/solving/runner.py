@@ -51,7 +51,9 @@ class Options:
     def __post_init__(self) -> None:
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, Real) and limit > 0):
-            raise ModelError(f"time_limit is {limit!r}. Give a positive number of seconds, or None.")
+            raise ModelError(
+                f"time_limit is {limit!r}. Give a positive number of seconds, or None."
+            )
         if not isinstance(self.solver_options, Mapping):
             raise ModelError(f"solver_options must be a dict, not {self.solver_options!r}.")
 
@@ -78,7 +80,9 @@ class Runner:
             answer = Answer("not run: the time limit was reached")
         else:
             limit = left if np.isfinite(left) else None
-            answer = self._call(form, Settings(tolerance, limit, options.verbose, options.solver_options))
+            answer = self._call(
+                form, Settings(tolerance, limit, options.verbose, options.solver_options)
+            )
         self.first_status = self.first_status or answer.status
         self.note(f"{purpose}: {options.backend.name} said {answer.status}")
         return answer
@@ -97,7 +101,9 @@ class Runner:
         except BaseException as error:  # A Rust panic is no Exception.
             return Answer(f"error ({type(error).__name__}: {error})")
         whole = duals and all(dual is not None for dual in duals)
-        return Answer(str(answer.status), point, [hermitian_part(z) for z in duals] if whole else None)
+        return Answer(
+            str(answer.status), point, [hermitian_part(z) for z in duals] if whole else None
+        )
 
 
 def _finite(value: Any, shape: tuple[int, ...]) -> Any:

@@ -21,7 +21,9 @@ class Solution:
     Reading a value, a margin or a dual under any other status raises SolverError.
     """
 
-    def __init__(self, model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict) -> None:
+    def __init__(
+        self, model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict
+    ) -> None:
         self._model, self._binding, self._polya = model, binding, polya
         self._options, self._verdict = options, verdict
 
@@ -83,7 +85,9 @@ class Solution:
             raise ModelError(f'There is no unknown "{name}". {suggest(name, values)}')
         symbol = self._model.symbols[name]
         parts = _copies(values[name], isinstance(symbol, Scalar))
-        return MatrixPolynomial(self._binding.domain(symbol)[0], parts) if symbol.over else parts[()]
+        return (
+            MatrixPolynomial(self._binding.domain(symbol)[0], parts) if symbol.over else parts[()]
+        )
 
     def dual(self, name: str) -> Any:
         """Return a constraint's multiplier Z: the Lagrangian is the cost minus Re tr(Zᴴ·slack).
@@ -94,10 +98,14 @@ class Solution:
         """
         self._point()
         if name not in self._model.constraints:
-            raise ModelError(f'There is no constraint "{name}". {suggest(name, self._model.constraints)}')
+            raise ModelError(
+                f'There is no constraint "{name}". {suggest(name, self._model.constraints)}'
+            )
         if self.status != "optimal":
             raise SolverError(f'Multipliers need the status "optimal", but it is "{self.status}".')
-        parts = _copies(self._verdict.duals[name], self._model.constraints[name].slack.shape == SCALAR)
+        parts = _copies(
+            self._verdict.duals[name], self._model.constraints[name].slack.shape == SCALAR
+        )
         return parts if len(parts) > 1 else next(iter(parts.values()))
 
     def explain(self) -> Explanation:
@@ -116,7 +124,9 @@ class Solution:
             "unbounded": "A constraint that bounds the objective is missing.",
             "unknown": f"Tried: {'; '.join(self.log)}. Try another solver, or rescale the data.",
         }
-        raise SolverError(f'The status is "{self.status}", so there is no value. {advice[self.status]}')
+        raise SolverError(
+            f'The status is "{self.status}", so there is no value. {advice[self.status]}'
+        )
 
     def __repr__(self) -> str:
         value = f", value={self.value:.8g}" if self.ok and self.value is not None else ""

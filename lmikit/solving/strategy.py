@@ -1,7 +1,7 @@
 """From solver calls to a verdict. Each status is set here, and only from a check."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +28,17 @@ from lmikit.solving.certificates import (
     margin_bound,
 )
 from lmikit.solving.check import FEASIBILITY_TOLERANCE, Checker, Report
-from lmikit.solving.interior import margin_problem, share_to_boundary, whitening
+from lmikit.solving.interior import bounded, margin_problem, share_to_boundary, whitening
 from lmikit.solving.runner import Options, Runner, single_threaded
 
-_ACCURACY = 1e-8
+_ACCURACY = 1e-7
+_MARGIN_ACCURACY = 1e-8
+_ROUGH_ACCURACY = 1e-4
 _CONCLUSIVE_MARGIN = 1e-13
 """A certificate this sharp ends the search at once. A weaker one waits for a closer look."""
-_RECENTRINGS = 3
+_RECENTRINGS = 4
+_FIRST_REACH = 1e3
+_GROWTH = 1e2
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,9 @@ def decide(lowered: Lowered, options: Options) -> Verdict:
 class _Search:
     """The evidence gathered so far. Points are vectors of the scaled unknowns."""
 
-    def __init__(self, lowered: Lowered, assembled: Assembled, base: Presolved, runner: Runner) -> None:
+    def __init__(
+        self, lowered: Lowered, assembled: Assembled, base: Presolved, runner: Runner
+    ) -> None:
         self.lowered, self.assembled, self.base, self.runner = lowered, assembled, base, runner
         self.checker = Checker(lowered.model, lowered.binding, lowered.polya)
         self.cost = assembled.form.cost * base.units
@@ -96,7 +102,9 @@ class _Search:
             if self.margin_bound > MARGIN_TOLERANCE:
                 self.runner.note("no point and no certificate of infeasibility passed its check")
                 return "unknown"
-            self.runner.note(f"a certificate bounds every point's margin by {self.margin_bound:.1e}")
+            self.runner.note(
+                f"a certificate bounds every point's margin by {self.margin_bound:.1e}"
+            )
             return "infeasible"
         if base.free_ray is not None and self.checker.is_improving_ray(self._values(base.free_ray)):
             return "unbounded"
@@ -116,7 +124,9 @@ class _Search:
             gap = dual.gap(x)
             found = assembled_duals(self.assembled, dual.presolved, dual.multipliers)
             for index, (piece, matrix) in enumerate(zip(self.assembled.pieces, found, strict=True)):
-                duals.setdefault(piece.name, {})[piece.monomial] = self.assembled.user_dual(index, matrix)
+                duals.setdefault(piece.name, {})[piece.monomial] = self.assembled.user_dual(
+                    index, matrix
+                )
         return Verdict(status, log, claimed, self._values(x), report, gap, duals)
 
     def _settle_constants(self) -> None:
@@ -131,40 +141,57 @@ class _Search:
 
     def _optimise(self) -> bool:
         """Gather a best point and multipliers. Return True if the problem is unbounded."""
-        frame, purpose = self.base, "without a margin"
-        for _ in range(1 + (_RECENTRINGS if has_small_size(frame.form) else 1)):
-            before = self.best
-            answer = self.runner.run(frame.form, purpose, _ACCURACY)
-            if answer.duals is not None:
-                self._offer_duals(frame, answer.duals)
-            x = None if answer.point is None else frame.point(answer.point)
-            if x is None or not self._offer(x) or self.anchor is None:
-                if self.anchor is None and answer.duals is not None:
-                    self._offer_certificate(frame, answer.duals)
-                self._seek_interior()
-                if self.anchor is None:
-                    return False
-                if x is not None:
-                    self._move_inside(x)
-            if self._is_optimal():
-                return False
-            if self._is_ray(frame, answer):
-                return True
-            assert self.best is not None
-            if before is not None and self.cost @ (before.x - self.best.x) <= self._tolerance():
-                return False
+        answer = self.runner.run(self.base.form, "without a margin", _ACCURACY)
+        point = self._use(self.base, answer)
+        if self.anchor is None or self._is_optimal():
+            return False
+        if self._is_ray(answer):
+            return True
+        # The optimum is often approached only at infinity, where solvers stall. Within a bound on
+        # the slacks it is attained, so the bound is raised in steps, each seen from the last point.
+        self._seek_interior()
+        reach = _FIRST_REACH
+        for _ in range(_RECENTRINGS if has_small_size(self.base.form) else 1):
             try:
-                frame, purpose = self._recentred(x), "recentred at the best point"
+                frame = self._recentred(point or self.anchor, reach)
             except np.linalg.LinAlgError:
-                return False
+                break
+            answer = self.runner.run(
+                bounded(frame.form, _GROWTH), "recentred and bounded", _ACCURACY
+            )
+            before = point
+            point = self._use(frame, replace(answer, duals=answer.duals and answer.duals[:-1]))
+            if point is None or self._is_optimal():
+                break
+            if (
+                reach == np.inf
+                and before
+                and self.cost @ (before.x - point.x) <= self._tolerance() / 10
+            ):
+                break
+            reach = np.inf
         return False
 
-    def _recentred(self, x: Array | None) -> Presolved:
-        """Return the problem as seen from a point that is inside, and a little short of the best."""
-        assert self.best is not None
-        slacks = self.base.slacks(self.best.x)
-        typical = float(np.median(np.abs(np.concatenate([np.linalg.eigvalsh(s) for s in slacks]))))
-        return recentre(self.base, self.best.x, whitening(slacks, 1e-3 * typical or 1e-3))
+    def _use(self, frame: Presolved, answer: Answer) -> _Point | None:
+        """Take what passes of an answer. Return its point, moved inside if need be."""
+        if answer.duals is not None:
+            self._offer_duals(frame, answer.duals)
+        x = None if answer.point is None else frame.point(answer.point)
+        point = None if x is None else self._offer(x)
+        if point is not None and self.anchor is not None:
+            return point
+        if self.anchor is None and answer.duals is not None:
+            self._offer_certificate(frame, answer.duals)
+        self._seek_interior()
+        return point if point or x is None or self.anchor is None else self._move_inside(x)
+
+    def _recentred(self, point: _Point, reach: float) -> Presolved:
+        """Return the problem as seen from a point on the way from the anchor to a better one."""
+        assert self.anchor is not None
+        sizes = [max(map(np.linalg.norm, self.base.slacks(p.x))) for p in (self.anchor, point)]
+        share = min(1 - 1e-2, reach * sizes[0] / max(sizes[1], 1e-300))
+        centre = self.anchor.x + share * (point.x - self.anchor.x)
+        return recentre(self.base, centre, whitening(self.base.slacks(centre), 1e-8))
 
     def _seek_interior(self) -> None:
         """Look, once, for the point of the largest margin, or for a certificate that it is none."""
@@ -176,11 +203,11 @@ class _Search:
         homogeneous = not any(lmi.constant.any() for lmi in lmis)
         if homogeneous and not any(lmi.strict for lmi in lmis) and self._offer(frame.origin):
             return
-        if not has_small_size(frame.form) and self._solve_margin(frame, False, 0.5)[0]:
+        if not has_small_size(frame.form) and self._solve_margin(frame, False, _ROUGH_ACCURACY)[0]:
             return
         for attempt in range(2):
             for strict_only in (False, True)[: 2 - all(lmi.strict for lmi in lmis)]:
-                done, slacks = self._solve_margin(frame, strict_only, _ACCURACY)
+                done, slacks = self._solve_margin(frame, strict_only, _MARGIN_ACCURACY)
                 if done:
                     return
             if attempt or slacks is None:
@@ -191,7 +218,9 @@ class _Search:
             except np.linalg.LinAlgError:
                 return
 
-    def _solve_margin(self, frame: Presolved, strict_only: bool, accuracy: float) -> tuple[bool, list[Array] | None]:
+    def _solve_margin(
+        self, frame: Presolved, strict_only: bool, accuracy: float
+    ) -> tuple[bool, list[Array] | None]:
         """Return whether the matter is settled, and the slacks that the solver reached."""
         if self.margin_bound <= _CONCLUSIVE_MARGIN:
             return True, None
@@ -208,14 +237,20 @@ class _Search:
             slacks = problem.form.apply(np.append(answer.point[:-1], 0))[: problem.count]
         return self.margin_bound <= _CONCLUSIVE_MARGIN, slacks
 
-    def _move_inside(self, x: Array) -> None:
+    def _move_inside(self, x: Array) -> _Point | None:
         """Move a point that failed its check towards the anchor, just far enough to pass."""
         assert self.anchor is not None
         inside = self.anchor.x
         share = max(1.01 * share_to_boundary(self.base.slacks(x), self.base.slacks(inside)), 1e-14)
-        while share < 1 and not self._offer(x + share * (inside - x)):
+        while share < 1:
+            if point := self._offer(x + share * (inside - x)):
+                self.runner.note(
+                    f"the point failed its check, and moved {share:.1e} of the way inside"
+                )
+                return point
             share *= 2 if share > 1e-10 else 10
-        self.runner.note(f"the point failed its check, and moved {min(share, 1):.1e} of the way inside")
+        self.runner.note("the point failed its check, and was refused")
+        return None
 
     def _offer(self, x: Array) -> _Point | None:
         """Check a point, and keep it if it passes."""
@@ -223,8 +258,15 @@ class _Search:
         if not report.passed:
             # An unknown that must be 0 comes back as noise, against which no tolerance is relative.
             x = np.where(np.abs(x) < FEASIBILITY_TOLERANCE, 0.0, x)
-            only_loose = all(f.passed or not self.lowered.model.constraints[name].strict for name, f in report.findings.items())
-            if not only_loose or x.all() or not (report := self.checker.check(self._values(x))).passed:
+            only_loose = all(
+                f.passed or not self.lowered.model.constraints[name].strict
+                for name, f in report.findings.items()
+            )
+            if (
+                not only_loose
+                or x.all()
+                or not (report := self.checker.check(self._values(x))).passed
+            ):
                 return None
         point = _Point(x, report)
         if self.anchor is None and report.convincing:
@@ -249,7 +291,8 @@ class _Search:
         best = self.best
         return best is not None and any(d.gap(best.x) <= self._tolerance() for d in self.duals)
 
-    def _is_ray(self, frame: Presolved, answer: Answer) -> bool:
+    def _is_ray(self, answer: Answer) -> bool:
+        frame = self.base
         if answer.point is None or (descent := -frame.form.cost @ answer.point) <= 0:
             return False
         lowest = min(np.linalg.eigvalsh(part)[0] for part in frame.form.apply(answer.point))

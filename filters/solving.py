@@ -1,0 +1,73 @@
+"""Solve a posed theorem under the user's solver options."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+import lmikit as lk
+from filters.errors import InfeasibleError
+from filters.plant import AnyPlant
+from filters.result import Design
+from filters.specification import Specification
+from filters.theorems.common import Posed
+
+
+@dataclass(frozen=True)
+class Solve:
+    """The solver options of one design, and the moment at which all its solves must end."""
+
+    deadline: float = np.inf
+    solver: str | lk.Backend | None = None
+    verbose: bool = False
+    solver_options: Mapping[str, Any] | None = None
+    limits: lk.Limits | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.limits, lk.Limits | None):
+            raise lk.ModelError(f"limits is {self.limits!r}. Give lk.Limits(memory=..., lmis=...).")
+
+    @classmethod
+    def within(cls, seconds: float | None, *options: Any) -> "Solve":
+        """Return the options with a deadline that many seconds from now."""
+        if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
+            raise lk.ModelError(f"time_limit is {seconds!r}. Give a positive number of seconds.")
+        return cls(time.monotonic() + (seconds or np.inf), *options)
+
+    @property
+    def time_left(self) -> float | None:
+        """The seconds that are left, never quite 0, or None if there is no limit."""
+        return max(self.deadline - time.monotonic(), 1e-9) if self.deadline < np.inf else None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments for Problem.solve."""
+        names = ("solver", "verbose", "solver_options", "limits")
+        return {name: getattr(self, name) for name in names} | {"time_limit": self.time_left}
+
+    def __call__(self, problem: lk.Problem, data: Mapping[str, Any]) -> lk.Solution:
+        return problem.solve(data, **self.options)
+
+    def design(self, name: str, plant: AnyPlant, spec: Specification, posed: Posed) -> Design:
+        """Return a theorem's design, not yet verified, or raise InfeasibleError or SolverError."""
+        solution = require_point(self(posed.problem, posed.data), name)
+        try:
+            filter, bounds = posed.recover(solution)
+        except np.linalg.LinAlgError:
+            raise lk.SolverError("The solution is too near singular to give a filter.") from None
+        return Design(plant, spec, filter, bounds, name, posed.problem, posed.data, solution)
+
+
+def require_point(solution: lk.Solution, name: str) -> lk.Solution:
+    """Return a solution that has a checked point, or raise InfeasibleError or SolverError."""
+    if solution.status == "infeasible":
+        raise InfeasibleError(f'The LMIs of the method "{name}" are infeasible.')
+    if not solution.ok:
+        raise lk.SolverError(
+            f'{solution.solver} could not decide the LMIs of the method "{name}". '
+            f"Tried: {'; '.join(solution.log)}. Try another solver, or relax the requirements."
+        )
+    return solution

@@ -1,0 +1,158 @@
+"""El-Amrani, Boukili, Hmamed and El Adel, "Robust H∞ filters for uncertain systems with finite
+frequency specifications": discrete time, over a polytope.
+
+Theorem 4.1 is Theorem 3.1 with the slack structure (25), and Corollary 1 is its case of all
+frequencies. Theorem 4.2 and Corollary 2 are their expansions in α, which the compiler makes.
+The paper's E is Dz here, and gamma2 is γ².
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import lmikit as lk
+from filters.filter import Filter
+from filters.plant import AnyPlant
+from filters.specification import Bounds, Specification
+from filters.theorems.common import Posed, data_for, given, m, n, p, q
+from lmikit import He, I, block
+from lmikit.timebase import band_edges
+
+alpha, g = lk.Simplex("alpha"), lk.dims("g")
+A, B, C, D, L, Dz = given("A B C D L Dz", over=alpha)
+theta_l, theta_h, theta_c, theta_w = (lk.Data(f"theta_{name}") for name in "lhcw")
+gamma2 = lk.Scalar("gamma2")
+
+
+class Slack(NamedTuple):
+    """A slack matrix Z, and its products with the error system's Ā and B̄."""
+
+    Z: lk.Expr
+    A: lk.Expr
+    B: lk.Expr
+
+
+def slack(name: str, rows: Any, cols: Any) -> lk.Expr:
+    """Return an unknown matrix of degree g in α."""
+    return lk.Matrix(name, rows, cols, over=alpha, degree=g)
+
+
+def conditions(
+    kind: str, G: Slack, F: Slack, H: Slack, Fbar: Slack, Gbar: Slack, Cbar: lk.Expr, Dbar: lk.Expr
+) -> dict[str, lk.Constraint]:
+    """Return (16) and (17) for the range "LF", "MF", "HF" or "EF"."""
+    order = G.Z.shape[0]
+    hermitian = lk.Hermitian if kind == "MF" else lk.Symmetric
+    P, Q = (hermitian(name, order, over=alpha, degree=g) for name in "PQ")
+    Pbar = lk.Symmetric("Pbar", order, over=alpha, degree=g)
+    # fmt: off
+    Xi12, Xi22 = {                                                        # (13) to (15)
+        "LF": (Q,                        -P - 2 * lk.cos(theta_l) * Q),
+        "MF": (lk.exp(1j * theta_c) * Q, -P - 2 * lk.cos(theta_w) * Q),
+        "HF": (-Q,                       -P + 2 * lk.cos(theta_h) * Q),
+        "EF": (0,                        -P),
+    }[kind]
+    Phi = block([                                                         # (16)
+        [P - He(G.Z), Xi12 - F.Z.T + G.A, G.B - H.Z.T,           0     ],
+        ["*",         Xi22 + He(F.A),     F.B + H.A.T,           Cbar.T],
+        ["*",         "*",                -gamma2 * I + He(H.B), Dbar.T],
+        ["*",         "*",                "*",                   -I    ],
+    ])
+    Psi = block([                                                         # (17)
+        [Pbar - He(Fbar.Z), Fbar.A - Gbar.Z.T ],
+        ["*",               -Pbar + He(Gbar.A)],
+    ])
+    # fmt: on
+    if kind == "EF":
+        return {"hinf": Phi < 0, "positive": P > 0}
+    return {"hinf": Phi < 0, "multiplier": Q > 0, "stability": Psi < 0, "positive": Pbar > 0}
+
+
+def analysis_theorem(kind: str) -> lk.Problem:
+    """Return Theorem 3.1, for the given filter A_f, B_f, C_f, D_f with k states."""
+    k = lk.dims("k")
+    Af, Bf = lk.Data("A_f", k, k), lk.Data("B_f", k, p)
+    Cf, Df = lk.Data("C_f", q, k), lk.Data("D_f", q, p)
+    Abar = lk.define("Abar", block([[A, 0], [Bf @ C, Af]]))  # (8)
+    Bbar = lk.define("Bbar", block([[B], [Bf @ D]]))
+    Cbar = lk.define("Cbar", block([[L - Df @ C, -Cf]]))
+    Dbar = lk.define("Dbar", Dz - Df @ D)
+    free = (
+        slack(name, m if name == "H" else n + k, n + k) for name in ("G", "F", "H", "Fbar", "Gbar")
+    )
+    G, F, H, Fbar, Gbar = (Slack(Z, Z @ Abar, Z @ Bbar) for Z in free)
+    return lk.Problem(conditions(kind, G, F, H, Fbar, Gbar, Cbar, Dbar), minimize=gamma2)
+
+
+def design_conditions(kind: str, feedthrough: bool = True) -> dict[str, lk.Constraint]:
+    """Return (26) and (27) of Theorem 4.1, or for "EF" (29) of Corollary 1."""
+    V, Af, Bf = lk.Matrix("V", n, n), lk.Matrix("Ahat_f", n, n), lk.Matrix("Bhat_f", n, p)
+    Cf, Df = lk.Matrix("Chat_f", q, n), lk.Matrix("Dhat_f", q, p) if feedthrough else lk.zeros(q, p)
+    lambda1, lambda2, lambda3 = (lk.Data(f"lambda{k}") for k in (1, 2, 3))
+
+    def structured(name: str, *weights: Any) -> Slack:
+        """Return (25), whose block rows are [Zₖ, weightₖ·V]. V·A_f is Â_f, and V·B_f is B̂_f."""
+        Z, ZA, ZB = [], [], []
+        for k, weight in enumerate(weights, 1):
+            Zk = slack(f"{name}{k}", m if name == "H" else n, n)
+            Z.append([Zk, weight(V)])
+            ZA.append([Zk @ A + weight(Bf @ C), weight(Af)])
+            ZB.append([Zk @ B + weight(Bf @ D)])
+        named = zip(("", "_A", "_B"), (Z, ZA, ZB), strict=True)
+        return Slack(*(lk.define(name + suffix, block(rows)) for suffix, rows in named))
+
+    def one(X: lk.Expr) -> lk.Expr:
+        return X
+
+    def zero(X: lk.Expr) -> lk.Expr:
+        return lk.zeros(*X.shape)
+
+    G = structured("G", one, one)
+    F = structured("F", lambda X: lambda1 * X, lambda X: lambda2 * X)
+    # The paper's λ₃V fits only as many disturbances as states. The rectangular identity fits all.
+    H = structured("H", lambda X: lambda3 * lk.eye(m, n) @ X)
+    Fbar, Gbar = structured("Fbar", one, one), structured("Gbar", zero, zero)
+    Cbar = lk.define("Cbar", block([[L - Df @ C, -Cf]]))
+    return conditions(kind, G, F, H, Fbar, Gbar, Cbar, lk.define("Dbar", Dz - Df @ D))
+
+
+def theorem(spec: Specification, kind: str) -> lk.Problem:
+    """Return the design problem for a specification."""
+    lmis = design_conditions(kind, spec.feedthrough is not False)
+    if spec.hinf is not None:
+        lmis["hinf bound"] = gamma2 < lk.Data("gamma_max") ** 2
+    return lk.Problem(lmis, minimize=gamma2 if spec.minimize == "hinf" else None)
+
+
+def frequency_range(band: Any, dt: Any) -> tuple[str, dict[str, float]]:
+    """Return the paper's name for a band, and its angles."""
+    low, high = band_edges(band, dt)
+    kind = [["MF", "HF"], ["LF", "EF"]][low == 0][high == np.pi]
+    angles = {
+        "theta_l": high,
+        "theta_h": low,
+        "theta_c": (low + high) / 2,
+        "theta_w": (high - low) / 2,
+    }
+    return kind, angles
+
+
+def pose(plant: AnyPlant, spec: Specification, lambdas: Any) -> Posed:
+    """Return the design theorem for a plant, at given λ₁, λ₂ and λ₃."""
+
+    def recover(solution: lk.Solution) -> tuple[Filter, Bounds]:
+        values = dict(solution)
+        Af, Bf = (
+            np.linalg.solve(values["V"], values[name]) for name in ("Ahat_f", "Bhat_f")
+        )  # (28)
+        Cf2 = np.zeros(plant.vertices[0].L2.shape)
+        same = all(np.array_equal(v.L, v.L2) for v in plant.vertices)
+        filter = Filter(
+            Af, Bf, values["Chat_f"], values.get("Dhat_f"), None if same else Cf2, dt=plant.dt
+        )
+        return filter, Bounds(hinf=float(np.sqrt(values["gamma2"])))
+
+    kind, angles = frequency_range(spec.band, plant.dt)
+    problem = theorem(spec, kind)
+    weights = {f"lambda{k}": value for k, value in enumerate(lambdas, 1)}
+    return Posed(problem, data_for(problem, plant, spec, **angles, **weights), recover)
