@@ -1,6 +1,7 @@
 """The filter commands of `lmikit`."""
 
 import json
+from itertools import groupby
 from pathlib import Path
 
 import click
@@ -8,8 +9,9 @@ import click
 import lmikit as lk
 from filters.design_file import example_files, load_design
 from filters.errors import InfeasibleError
+from filters.reproduce import published_cases, reproduce
 from filters.synthesis import design
-from lmikit.cli import echo_json
+from lmikit.cli import echo_json, format_table
 from lmikit.formats import write_file
 
 
@@ -58,3 +60,27 @@ def examples_command(name: str | None) -> None:
         raise lk.ModelError(f'There is no example "{name}". {lk.suggest(name, files)}')
     text = "\n".join(files) if name is None else files[name].read_text(encoding="utf-8")
     click.echo(text.split("\n# The published cases")[0].rstrip())
+
+
+@click.command("reproduce")
+@click.argument("paper", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--solver", metavar="NAME", help="One of those that `lmikit solvers` lists.")
+def reproduce_command(paper: str | None, as_json: bool, solver: str | None) -> None:
+    """Solve the published examples, and print their values beside ours.
+
+    PAPER is part of an example's name or of an author's, such as observer or Wang.
+    """
+    cases = published_cases(paper)
+    if as_json:
+        echo_json([reproduce(case, solver) for case in cases])
+        return
+    for (title, quantity), group in groupby(cases, key=lambda case: (case.paper, case.quantity)):
+        rows = [reproduce(case, solver) for case in group]
+        columns = ("printed", "reference", "ours", "worst")
+        table = [[quantity, "printed", "reference", "ours", "worst found", "status"]]
+        for row in rows:
+            numbers = ("-" if row[key] is None else f"{row[key]:.7g}" for key in columns)
+            table.append([row["case"], *numbers, row["status"]])
+        notes = [f"{row['case']}: {row['message']}" for row in rows if row["message"]]
+        click.echo("\n".join([title, format_table(table), *notes, ""]))

@@ -12,8 +12,8 @@ from lmikit import Array
 class Sizes:
     """Counts of states, inputs and so on, each learnt from the first matrix that has it."""
 
-    def __init__(self) -> None:
-        self.found: dict[str, tuple[int, str]] = {}
+    def __init__(self, **known: tuple[int, str]) -> None:
+        self.found = known
 
     def take(self, name: str, value: Any, rows: str, cols: str) -> Array:
         """Return a value as a rows×cols matrix. A flat vector or a plain 0 takes the shape that fits."""

@@ -75,11 +75,11 @@ def check_specification(plant: AnyPlant, **given: Any) -> Specification:
         raise lk.ModelError(f'minimize is {minimize!r}. Give "h2", "hinf" or None.')
     for name in ("h2", "hinf"):
         if given.get(name) is not None:
-            given[name] = _positive(given[name], name, 1, "one positive number").item()
+            given[name] = positive(given[name], name, 1, "one positive number").item()
     if given.get("variances") is not None:
         count = len(plant.vertices[0].L2)
         wanted = f"{count} positive numbers, one for each row of z2"
-        given["variances"] = _positive(given["variances"], "variances", count, wanted)
+        given["variances"] = positive(given["variances"], "variances", count, wanted)
     if not isinstance(given.get("region"), Region | None):
         raise lk.ModelError(
             f"region is {given['region']!r}. Give one such as Disk(-3, 2) & HalfPlane(-2)."
@@ -94,7 +94,8 @@ def check_specification(plant: AnyPlant, **given: Any) -> Specification:
     return Specification(**given)
 
 
-def _positive(value: Any, name: str, count: int, wanted: str) -> Array:
+def positive(value: Any, name: str, count: int, wanted: str) -> Array:
+    """Return so many positive numbers, or raise ModelError saying what is wanted."""
     array = lk.as_array(value, name).ravel()
     if isinstance(value, bool) or array.size != count or np.iscomplexobj(array) or array.min() <= 0:
         raise lk.ModelError(f"{name} is {value!r}, but it must be {wanted}.")

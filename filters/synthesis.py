@@ -9,10 +9,10 @@ from typing import Any
 import lmikit as lk
 from filters.conflict import Attempt, explain_conflict
 from filters.errors import InfeasibleError
-from filters.methods import METHODS, Method
+from filters.methods.base import Method, Solve
+from filters.methods.table import METHODS
 from filters.plant import AnyPlant, check_plant, is_certain
 from filters.result import Design
-from filters.solving import Solve
 from filters.specification import Specification, check_specification
 from lmikit.regions import Region
 

@@ -27,6 +27,9 @@ from lmikit.language.functions import (
 from lmikit.language.sizes import dims
 from lmikit.language.symbols import Data, Diagonal, Hermitian, Matrix, Scalar, Skew, Symmetric
 from lmikit.problem import CompiledProblem, Problem
+from lmikit.searches.grid import bisect, sweep
+from lmikit.searches.local import search
+from lmikit.searches.trials import SearchResult
 from lmikit.solving.solution import Solution
 
 __version__ = "0.1.0"
@@ -49,6 +52,7 @@ __all__ = [
     "ModelError",
     "Problem",
     "Scalar",
+    "SearchResult",
     "Settings",
     "Simplex",
     "Skew",
@@ -58,6 +62,7 @@ __all__ = [
     "Symmetric",
     "TooLargeError",
     "as_array",
+    "bisect",
     "block",
     "blockdiag",
     "cos",
@@ -70,11 +75,13 @@ __all__ = [
     "lemmas",
     "oracles",
     "regions",
+    "search",
     "sin",
     "solvers",
     "sqrt",
     "star",
     "suggest",
+    "sweep",
     "timebase",
     "trace",
     "zeros",

@@ -9,7 +9,7 @@ from lmikit.algebra.interpret import Binding
 from lmikit.backends.base import Backend
 from lmikit.backends.choose import choose_backend
 from lmikit.compiler.assemble import assemble
-from lmikit.compiler.bind import bind, by_name
+from lmikit.compiler.bind import bind, bind_unknowns, by_name
 from lmikit.compiler.lower import Lowered, lower
 from lmikit.compiler.measure import Limits, ProblemSize, check_linear, measure
 from lmikit.compiler.sdpa import sdpa_text
@@ -19,6 +19,7 @@ from lmikit.language.constraint import Constraint
 from lmikit.language.expression import Expr, Symbol
 from lmikit.language.model import Model, make_model
 from lmikit.render import as_latex, as_text
+from lmikit.solving.check import Checker, Report
 from lmikit.solving.runner import Options, single_threaded
 from lmikit.solving.solution import Solution
 from lmikit.solving.strategy import decide
@@ -101,6 +102,18 @@ class Problem:
     def size(self, data: Mapping[Any, Any] | None = None, *, polya: int = 0) -> ProblemSize:
         """Return the numbers of LMIs and of scalar unknowns, without building anything."""
         return self._bind(data, polya)[1]
+
+    def check(
+        self, values: Mapping[Any, Any], data: Mapping[Any, Any] | None = None, *, polya: int = 0
+    ) -> Report:
+        """Check values of the unknowns that came from elsewhere, such as a paper.
+
+        The report is true if they pass. It has `margins`, `failed` and `objective`.
+        """
+        binding = self._bind(data, polya)[0]
+        return Checker(self._model, binding, polya).check(
+            bind_unknowns(self._model, binding, values)
+        )
 
     def to_picos(
         self, data: Mapping[Any, Any] | None = None, *, margin: float | None = None, polya: int = 0

@@ -1,5 +1,7 @@
 """Compiled and evaluated expressions equal plain NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from expressions import Twins
@@ -12,6 +14,7 @@ from lmikit.algebra.exact import Rationals
 from lmikit.algebra.interpret import Interpreter
 from lmikit.compiler.assemble import assemble
 from lmikit.compiler.schur import condensed, schur_matrix
+from lmikit.compiler.standard import Lmi
 from lmikit.language.arrays import real_embedding
 
 
@@ -55,7 +58,7 @@ def test_random_expressions_equal_numpy(seed, complex, rows, cols, depth):
 def test_schur_matrix_from_terms_equals_the_flattened_one(seed, complex, condense):
     twins = Twins(seed, complex)
     (a, _), (b, _) = twins.affine(6, 6, 2), twins.affine(7, 7, 1)
-    mixed = twins.numbers(7, 6) @ a @ twins.numbers(6, 7) + b
+    mixed = twins.numbers(7, 6) @ a @ twins.numbers(6, 7) + b + lk.Matrix("G", 7, 7)
     problem = lk.Problem([lk.He(a) > 0, lk.He(mixed) > 0, lk.trace(lk.He(b)) > 1])
     form = assemble(problem.compile(twins.data)._lowered).form
     roots = [twins.rng.standard_normal(constant.shape) for constant in form.constants]
@@ -63,7 +66,8 @@ def test_schur_matrix_from_terms_equals_the_flattened_one(seed, complex, condens
         [np.kron(r.T, r.T) @ F for r, F in zip(roots, form.coefficients, strict=True)]
     )
     expected = scaled.T @ scaled
-    found = schur_matrix(condensed(form) if condense else form, roots)
+    form = condensed(form) if condense else form
+    found = schur_matrix(replace(form, lmis=list(map(Lmi.congruence, form.lmis, roots))))
     assert np.abs(np.tril(found - expected)).max() <= 1e-10 * np.abs(expected).max()
 
 

@@ -7,7 +7,7 @@ from scipy import linalg
 import lmikit as lk
 from lmikit import He, I, block
 
-SOLVERS = ["cvxopt", "qics", "clarabel", "scs", "sdpa"]
+SOLVERS = ["cvxopt", "qics", "clarabel", "scs", "sdpa", "structured"]
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)
 
 A = np.array([[-1.0, 3], [0, -2]])

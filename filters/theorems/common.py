@@ -114,12 +114,3 @@ def proved_bounds(solution: lk.Solution, spec: Specification, unit: float = 1.0)
         hinf=dict(solution).get("gamma", spec.hinf),
         variances=None if spec.variances is None else variances,
     )
-
-
-def refuse(method: str, **unsupported: bool) -> None:
-    """Raise ModelError for the first thing asked that a method's theorem does not cover."""
-    for what, is_asked in unsupported.items():
-        if is_asked:
-            raise lk.ModelError(
-                f'The method "{method}" does not cover {what.replace("_", " ")}. Use method="auto".'
-            )

@@ -7,10 +7,17 @@ from lmikit.backends.base import Backend
 from lmikit.backends.clarabel import Clarabel
 from lmikit.backends.scs import Scs
 from lmikit.backends.sdpa import Sdpa
+from lmikit.backends.structured import Structured
 from lmikit.compiler.measure import ProblemSize
+from lmikit.compiler.rank import is_small
 from lmikit.errors import ModelError, suggest
 
-_ADAPTED: dict[str, type[Backend]] = {"clarabel": Clarabel, "scs": Scs, "sdpa": Sdpa}
+_ADAPTED: dict[str, type[Backend]] = {
+    "clarabel": Clarabel,
+    "scs": Scs,
+    "sdpa": Sdpa,
+    "structured": Structured,
+}
 _GROUP = "lmikit.backends"
 
 
@@ -42,7 +49,9 @@ def choose_backend(solver: str | Backend | None, size: ProblemSize) -> Backend:
         return solver
     if not isinstance(solver, str | None):
         raise ModelError(f"solver takes a name or an lk.Backend instance, not {solver!r}.")
-    name = "cvxopt" if solver is None else solver.lower()
+    if solver is None:
+        solver = "cvxopt" if is_small(size.unknowns, size.entries) else "structured"
+    name = solver.lower()
     if name in _ADAPTED and (backend := _ADAPTED[name]()).installed():
         return backend
     from lmikit.backends.picos import PicosBackend

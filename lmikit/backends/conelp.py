@@ -1,6 +1,7 @@
 """When to stop CVXOPT's interior-point method, which has no time limit and no test for a stall."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,3 +24,15 @@ class Watch:
         # r grows without end, and the iterates would soon be worse than the ones before.
         if max((np.abs(r).max() for r in scaling["r"]), default=0) ** 2 > _LARGEST_SCALING:
             raise ArithmeticError("rounding errors outgrow the progress")
+
+    def run(self, solve: Callable[[int | None], Any]) -> Any:
+        """Call `solve`, which takes a limit on iterations or None.
+
+        CVXOPT loses its iterate when it throws. The same run, cut short, returns it.
+        """
+        try:
+            return solve(None)
+        except (ArithmeticError, ValueError):
+            if self.steps < 4:
+                raise
+            return solve(self.steps - 3)

@@ -66,13 +66,11 @@ class PicosBackend(Backend):
         # PICOS overwrites CVXOPT's global options.
         saved = dict(cvxopt.solvers.options)
         try:
-            try:
-                found = problem.solve(**options)
-            except (ArithmeticError, ValueError):
-                if watch.steps < 4:
-                    raise
-                # CVXOPT loses its iterate when it throws. The same run, cut short, returns it.
-                found = problem.solve(**options | {"max_iterations": watch.steps - 3})
+            found = watch.run(
+                lambda limit: problem.solve(
+                    **options | ({"max_iterations": limit} if limit else {})
+                )
+            )
         finally:
             cvxopt.solvers.options.clear()
             cvxopt.solvers.options.update(saved)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from lmikit.algebra.interpret import Binding
+from lmikit.algebra.interpret import Binding, Values
 from lmikit.algebra.polynomial import Monomial, count_monomials, monomials
 from lmikit.errors import ModelError, suggest
 from lmikit.language.arrays import Array, as_array, hermitian_part
@@ -60,6 +60,26 @@ def bind(model: Model, data: Any) -> Binding:
     binding = Binding(sizes.values, {name: vertices[name] for name in model.simplices}, values)
     _check_sizes(model, binding)
     return binding
+
+
+def bind_unknowns(model: Model, binding: Binding, given: Any) -> Values:
+    """Return values of the unknowns, checked against their sizes and structure."""
+    given, sizes, values = by_name(given), _Sizes(), {}
+    sizes.values, sizes.sources = dict(binding.sizes), dict.fromkeys(binding.sizes, "the data")
+    unknowns = {name: symbol for name, symbol in model.symbols.items() if not symbol.given}
+    for name in sorted(given.keys() ^ unknowns.keys()):
+        raise ModelError(
+            f'Give a value for each of {", ".join(unknowns)} and no more: see "{name}".'
+        )
+    for name, symbol in unknowns.items():
+        value = getattr(given[name], "coefficients", given[name])
+        parts = _coefficients(symbol, value, dict(binding.vertices), sizes)
+        values[name] = {
+            k: _shaped(symbol, part, binding.shape(symbol), sizes) for k, part in parts.items()
+        }
+        if not symbol.complex and any(map(np.iscomplexobj, values[name].values())):
+            raise ModelError(f"{name} is a real unknown, but its value is complex.")
+    return values
 
 
 class _Sizes:
@@ -264,12 +284,17 @@ def _shaped(symbol: Symbol, array: Array, shape: Shape, sizes: _Sizes) -> Array:
     array = array.reshape(shape)
     if symbol.structure == "full":
         return array
-    if shape[0] != shape[1] or asymmetry(array, np.abs(array)).any():
-        raise ModelError(
-            f"{symbol.name} is declared symmetric, but its value differs from its conjugate "
-            "transpose. Correct it, or pass (X + X.T) / 2."
-        )
-    return hermitian_part(array)
+    if shape[0] == shape[1] and symbol.structure == "diagonal":
+        if np.array_equal(array, np.diag(array.diagonal())):
+            return array
+    elif shape[0] == shape[1]:
+        turn = 1j if symbol.structure == "skew" else 1
+        if not asymmetry(turn * array, np.abs(array)).any():
+            return (array - array.T) / 2 if symbol.structure == "skew" else hermitian_part(array)
+    raise ModelError(
+        f"{symbol.name} is declared {symbol.structure}, but its value is not. Correct the value. "
+        "For a complex matrix, symmetric means equal to its conjugate transpose."
+    )
 
 
 def asymmetry(value: Array, magnitude: Array) -> Array:

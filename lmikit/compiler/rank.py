@@ -59,7 +59,7 @@ def factor_gram(form: StandardForm) -> Factor:
 
     Squaring hides singular values below about 1e-7, so the caller must confirm `unseen`.
     """
-    gram = schur_matrix(form, [np.eye(lmi.order) for lmi in form.lmis]).T
+    gram = schur_matrix(form).T
     norms = np.sqrt(np.maximum(gram.diagonal(), 0))
     norms[norms <= 1e-7 * norms.max()] = max(norms.max(), 1)
     gram /= norms

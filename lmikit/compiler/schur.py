@@ -1,11 +1,11 @@
-"""The matrix H[a, b] = Σ⟨Fₐ, W·F_b·W⟩ of an interior-point step, formed from the terms.
+"""The matrix H[a, b] = Σ⟨Fₐ, F_b⟩ of a form's coefficients, formed from the terms.
 
+After the congruence by an interior-point step's scaling, it is that step's Schur complement.
 For terms L·X·R and L′·Y·R′, entry (i, j) of X and entry (k, l) of Y meet in
-    ½ (LᵀWL′)[i, k]·(RWR′ᵀ)[j, l] + ½ (LᵀWR′ᵀ)[i, l]·(RWL′)[j, k].
+    ½ (LᵀL′)[i, k]·(RR′ᵀ)[j, l] + ½ (LᵀR′ᵀ)[i, l]·(RL′)[j, k].
 Stacked over all pairs of terms and all LMIs, that sum is one small matrix product for each (i, j).
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -61,23 +61,23 @@ def _merge(variable: Variable, left: Array, right: Array) -> tuple[Array, Array]
     return first.reshape(-1, order, rows), np.ascontiguousarray(right)
 
 
-def schur_matrix(form: StandardForm, roots: Sequence[Array]) -> Array:
-    """Return H in the coordinates y, for W = root·rootᵀ in each LMI. Its lower triangle is valid."""
+def schur_matrix(form: StandardForm, storage: Array | None = None) -> Array:
+    """Return H in the coordinates y, in `storage` if it can. Only its lower triangle is valid."""
     places, size = form.layout.places, form.basis.shape[0]
-    matrix = np.zeros((size, size))
+    matrix = np.empty((size, size)) if storage is None else storage
+    matrix.fill(0)
     pairs: dict[tuple[Variable, Variable], list[tuple[Array, ...]]] = {}
     rows = []
-    for lmi, root in zip(form.lmis, roots, strict=True):
+    for lmi in form.lmis:
         if lmi.order == 1:
             rows.append(np.zeros(size))
-            rows[-1][lmi.columns] = lmi.matrices.ravel() * root.item() ** 2
+            rows[-1][lmi.columns] = lmi.matrices.ravel()
             continue
-        scaled = lmi.congruence(root)
-        _add_scalar_columns(matrix, scaled, places)
+        _add_scalar_columns(matrix, lmi, places)
         for u, v in combinations_with_replacement(
             sorted(lmi.terms, key=lambda v: places[v].start), 2
         ):
-            pairs.setdefault((v, u), []).append(_factors(scaled.terms[v], scaled.terms[u]))
+            pairs.setdefault((v, u), []).append(_factors(lmi.terms[v], lmi.terms[u]))
     for (u, v), parts in pairs.items():
         stacks = [np.concatenate(stack, axis=1) for stack in zip(*parts, strict=True)]
         _add_block(matrix[places[u], places[v]], u, v, stacks)

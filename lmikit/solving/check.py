@@ -43,6 +43,19 @@ class Report:
         """Whether every constraint holds."""
         return all(finding.passed for finding in self.findings.values())
 
+    @property
+    def margins(self) -> dict[str, float]:
+        """Each constraint's margin, positive inside."""
+        return {name: finding.margin for name, finding in self.findings.items()}
+
+    @property
+    def failed(self) -> tuple[str, ...]:
+        """The names of the constraints that do not hold."""
+        return tuple(name for name, finding in self.findings.items() if not finding.passed)
+
+    def __bool__(self) -> bool:
+        return self.passed and self.convincing
+
 
 class Checker:
     """Checks points and rays for one model and its data."""

@@ -51,7 +51,7 @@ def explain(
         findings = verdict.report.findings
         return Explanation(
             verdict.status,
-            margins={name: finding.margin for name, finding in findings.items()},
+            margins=verdict.report.margins,
             active=tuple(name for name, finding in findings.items() if finding.relative < _ACTIVE),
             gap=verdict.gap,
             log=verdict.log,

@@ -69,7 +69,7 @@ class Solution:
         """Each constraint's smallest eigenvalue, positive inside; an equality's residual, negated."""
         self._point()
         assert self._verdict.report is not None
-        return {name: finding.margin for name, finding in self._verdict.report.findings.items()}
+        return self._verdict.report.margins
 
     def keys(self) -> list[str]:
         """Return the names of the unknowns, so that dict(solution) holds their values."""

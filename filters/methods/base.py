@@ -1,7 +1,7 @@
-"""Solve a posed theorem under the user's solver options."""
+"""What the methods share: solving under the user's options, and refusing."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -14,6 +14,15 @@ from filters.plant import AnyPlant
 from filters.result import Design
 from filters.specification import Specification
 from filters.theorems.common import Posed
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to design. `attempt` returns a design that is not yet verified."""
+
+    check: Callable[[AnyPlant, Specification], None]
+    attempt: Callable[..., Design]
+    options: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -71,3 +80,26 @@ def require_point(solution: lk.Solution, name: str) -> lk.Solution:
             f"Tried: {'; '.join(solution.log)}. Try another solver, or relax the requirements."
         )
     return solution
+
+
+def refuse(method: str, **unsupported: bool) -> None:
+    """Raise ModelError for the first thing asked that a method's theorem does not cover."""
+    for what, is_asked in unsupported.items():
+        if is_asked:
+            raise lk.ModelError(
+                f'The method "{method}" does not cover {what.replace("_", " ")}. Use method="auto".'
+            )
+
+
+def best_of(found: lk.SearchResult, name: str, scalars: str) -> dict[str, float]:
+    """Return the best point of a method's search, or raise InfeasibleError or SolverError."""
+    if found.ok:
+        return found.point
+    if found.interrupted:
+        raise KeyboardInterrupt
+    tried = (
+        f'The LMIs of the method "{name}" have no point at {len(found.trials)} values of {scalars}'
+    )
+    if any(trial.solution and trial.solution.status == "infeasible" for trial in found.trials):
+        raise InfeasibleError(f"{tried}.")
+    raise lk.SolverError(f"{tried}, as the solver could not decide them.")

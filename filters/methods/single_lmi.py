@@ -1,25 +1,12 @@
-"""Each method: what it covers, what it assumes, and how it gets from a plant to a solution."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""The methods that solve one LMI problem: observer and norm_bounded."""
 
 from filters.analysis.assumptions import require_observable_enough, require_stable_plant
+from filters.methods.base import Method, Solve, refuse
 from filters.plant import AnyPlant, Plant, is_certain
 from filters.result import Design
-from filters.solving import Solve
 from filters.specification import Specification
 from filters.theorems import norm_bounded, observer
-from filters.theorems.common import refuse
 from lmikit.timebase import is_discrete
-
-
-@dataclass(frozen=True)
-class Method:
-    """A way to design. `attempt` returns a design that is not yet verified."""
-
-    check: Callable[[AnyPlant, Specification], None]
-    attempt: Callable[..., Design]
-    options: tuple[str, ...] = ()
 
 
 def _check_observer(plant: AnyPlant, spec: Specification) -> None:
@@ -51,7 +38,5 @@ def _norm_bounded(plant: Plant, spec: Specification, solve: Solve) -> Design:
     return solve.design("norm_bounded", plant, spec, norm_bounded.pose(plant, spec))
 
 
-METHODS = {
-    "observer": Method(_check_observer, _observer),
-    "norm_bounded": Method(_check_norm_bounded, _norm_bounded),
-}
+OBSERVER = Method(_check_observer, _observer)
+NORM_BOUNDED = Method(_check_norm_bounded, _norm_bounded)

@@ -1,0 +1,1 @@
+"""Searches over given scalars. They compile once, and only checked points count."""

@@ -1,0 +1,183 @@
+"""What the searches share: one trial, the record of all, and running many."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from lmikit.compiler.bind import by_name
+from lmikit.errors import ModelError, SolverError
+from lmikit.problem import CompiledProblem, Problem
+from lmikit.solving.solution import Solution
+
+Point = dict[str, float]
+Target = Problem | Callable[[Point], Solution | None]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One point, with its solution or with the error that it raised."""
+
+    point: Point
+    solution: Solution | None = None
+    error: Exception | None = None
+
+    @property
+    def ok(self) -> bool:
+        """Whether the solution passed its check."""
+        return self.solution is not None and self.solution.ok
+
+    @property
+    def cost(self) -> float:
+        """The objective, negated if it is maximised, and inf where there is no checked point."""
+        if self.solution is None or not self.ok:
+            return float("inf")
+        return self.solution._model.sense * (self.solution.value or 0.0)
+
+
+@dataclass(frozen=True, repr=False)
+class SearchResult:
+    """Every trial of a search, and the best one whose solution passed its check."""
+
+    trials: tuple[Trial, ...]
+    best: Trial | None
+    interrupted: bool = False
+    """Whether Ctrl-C ended the search early."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether any trial has a checked point."""
+        return self.best is not None
+
+    @property
+    def point(self) -> Point:
+        """The best values of the scalars. Raises SolverError if no trial has a checked point."""
+        return self._best().point
+
+    @property
+    def solution(self) -> Solution:
+        """The solution there."""
+        solution = self._best().solution
+        assert solution is not None
+        return solution
+
+    def _best(self) -> Trial:
+        if self.best is None:
+            raise SolverError(
+                f"None of the {len(self.trials)} trials has a checked point. Widen the range."
+            )
+        return self.best
+
+    def __repr__(self) -> str:
+        found = f"{self.point}, {self.solution}" if self.ok else "no checked point"
+        return (
+            f"SearchResult({found}, {len(self.trials)} trials{', interrupted' * self.interrupted})"
+        )
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    problem: CompiledProblem
+    options: Mapping[str, Any]
+
+    def __call__(self, point: Point) -> Solution:
+        return self.problem.solve(point, **self.options)
+
+
+@dataclass(frozen=True)
+class Task:
+    """Solves at one point and never raises. It can be sent to another process."""
+
+    solve: Callable[[Point], Solution | None]
+
+    def __call__(self, point: Point) -> Trial:
+        try:
+            return Trial(point, self.solve(point))
+        except Exception as error:
+            return Trial(point, error=error)
+
+
+def make_task(
+    target: Target, data: Any, points: Sequence[Point], options: Mapping[str, Any]
+) -> Task:
+    """Compile a problem once, at the first of the points where it has a value."""
+    if not isinstance(target, Problem):
+        if not callable(target) or data or options:
+            raise ModelError(
+                "Search a Problem with its data, or a function with no data or solve options."
+            )
+        return Task(target)
+    options = dict(options)
+    building = {name: options.pop(name) for name in ("polya", "limits") if name in options}
+    errors = []
+    for point in points:
+        try:
+            return Task(_Compiled(target.compile(by_name(data) | point, **building), options))
+        except ModelError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+@dataclass
+class Record:
+    """The trials so far, and the progress bar."""
+
+    bar: Any
+    trials: list[Trial] = field(default_factory=list)
+    interrupted: bool = False
+
+    def add(self, trial: Trial) -> Trial:
+        """Keep a trial, and return it."""
+        self.trials.append(trial)
+        self.bar.update()
+        return trial
+
+    def gather(
+        self, executor: Executor, job: Callable[[Point], T], points: Sequence[Point]
+    ) -> Iterator[T | Trial]:
+        """Yield each job's result in order, or a failed trial where its worker was lost."""
+        futures = [executor.submit(job, point) for point in points]
+        taken = 0
+        try:
+            for point, future in zip(points, futures, strict=True):
+                try:
+                    result: T | Trial = future.result()
+                except Exception as error:
+                    result = Trial(point, error=error)
+                taken += 1
+                yield result
+        except KeyboardInterrupt:
+            left = [future for future in futures[taken:] if not future.cancel() and future.done()]
+            yield from (future.result() for future in left if future.exception() is None)
+            raise
+
+    def run(self, task: Task, points: Sequence[Point], executor: Executor | None) -> None:
+        """Add a trial for each point."""
+        for trial in map(task, points) if executor is None else self.gather(executor, task, points):
+            self.add(trial)
+
+    def result(self, key: Callable[[Trial], float] = lambda trial: trial.cost) -> SearchResult:
+        """Return the result. If every trial raised, the fault is not a point's, so raise it."""
+        errors = [trial.error for trial in self.trials if trial.error is not None]
+        if errors and len(errors) == len(self.trials):
+            raise errors[0]
+        best = min((trial for trial in self.trials if trial.ok), key=key, default=None)
+        return SearchResult(tuple(self.trials), best, self.interrupted)
+
+
+@contextmanager
+def recording(total: int, progress: bool | None) -> Iterator[Record]:
+    """Yield a record that survives Ctrl-C. By default a long search shows a bar on a terminal."""
+    from tqdm import tqdm
+
+    disable = None if progress is None else not progress
+    with tqdm(
+        total=total, disable=disable, delay=0 if progress else 2, leave=False, unit="solve"
+    ) as bar:
+        record = Record(bar)
+        try:
+            yield record
+        except KeyboardInterrupt:
+            record.interrupted = True

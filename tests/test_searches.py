@@ -1,0 +1,73 @@
+"""Bisection, sweeps and searches."""
+
+import numpy as np
+import pytest
+
+import lmikit as lk
+
+P, x = lk.Symmetric("P", 2), lk.Scalar("x")
+a, b = lk.Data("a"), lk.Data("b")
+DECAY = lk.Problem([P > 0, lk.He(P @ lk.Data("A", 2, 2)) + 2 * a * P < 0])
+A = {"A": [[-1, 3], [0, -2]]}
+# Two valleys: a shallow one at a = -1, and the deepest near a = 1. It is infeasible where b < 0.
+VALLEYS = lk.Problem([x >= (a**2 - 1) ** 2 - 0.3 * a + (b - 1) ** 2, x <= x + b], minimize=x)
+
+
+def test_bisection_ends_on_the_feasible_side():
+    found = lk.bisect(DECAY, A, over={"a": (0, 5)})
+    assert 1 - 1e-4 < found.point["a"] < 1 and found.solution.certify()
+    rising = lk.bisect(lk.Problem([x > 2, x < a]), over={a: (0, 5)})
+    assert 2 < rising.point["a"] < 2 + 1e-4
+
+
+@pytest.mark.parametrize(
+    ("ends", "phrase"),
+    [((0, 0.5), "feasible at a = 0"), ((2, 3), "infeasible"), ((3, 2), "low < high")],
+)
+def test_bisection_needs_a_bracket(ends, phrase):
+    with pytest.raises(lk.ModelError, match=phrase):
+        lk.bisect(DECAY, A, over={"a": ends})
+
+
+def test_a_sweep_keeps_every_point_and_survives_a_failure():
+    found = lk.sweep(
+        lk.Problem([x <= 1 / a, x >= b], maximize=x), over={"a": [0, 1, 2], "b": [0, 0.7]}
+    )
+    assert [trial.ok for trial in found.trials] == [False, False, True, True, True, False]
+    assert isinstance(found.trials[0].error, lk.ModelError)
+    assert (found.point["a"], found.solution.value) == (1, pytest.approx(1))
+
+
+def test_a_fault_at_every_point_is_raised():
+    with pytest.raises(lk.ModelError, match="no solver"):
+        lk.sweep(DECAY, A, over={"a": [0, 1]}, solver="none")
+    with pytest.raises(lk.SolverError, match="None of the 2"):
+        lk.sweep(DECAY, A, over={"a": [2, 3]}).point  # noqa: B018
+
+
+def test_a_search_is_seeded_keeps_its_budget_and_finds_the_deeper_valley(capfd):
+    first, second = (
+        lk.search(VALLEYS, over={"a": (-2, 2), "b": (-2, 2)}, budget=90) for _ in range(2)
+    )
+    grid = np.linspace(0, 2, 20001)
+    assert first.solution.value == pytest.approx(min((grid**2 - 1) ** 2 - 0.3 * grid), abs=1e-3)
+    assert first.point == second.point and len(first.trials) <= 90
+    assert capfd.readouterr() == ("", "")
+
+
+def test_ctrl_c_keeps_the_best_so_far():
+    seen = []
+
+    def solve(point):
+        if len(seen) == 14:
+            raise KeyboardInterrupt
+        seen.append(VALLEYS.solve(point | {"b": 1}))
+        return seen[-1]
+
+    found = lk.search(solve, over={"a": (-2, 2)}, budget=30)
+    assert found.interrupted and found.solution.value == min(solution.value for solution in seen)
+
+
+def test_progress_is_shown_when_asked(capfd):
+    lk.sweep(DECAY, A, over={"a": [0, 0.5]}, progress=True)
+    assert "/2" in capfd.readouterr().err
