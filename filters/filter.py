@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from filters.matrices import Sizes
+from filters.matrices import Pasteable, Sizes
 from lmikit import Array
 from lmikit.timebase import is_discrete
 
@@ -20,8 +20,8 @@ LAYOUT = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Filter:
+@dataclass(frozen=True, eq=False, repr=False)
+class Filter(Pasteable):
     """x̂' = A x̂ + B y, with the estimates ẑ = C x̂ + D y and ẑ2 = C2 x̂ + D2 y.
 
     D defaults to 0. C2 and D2 default to C and D, and D2 to 0 where C2 is given.

@@ -64,3 +64,11 @@ class Sizes:
                 if isinstance(value, str):
                     value, label = getattr(owner, value), f"{name}, which defaults to {value},"
             vars(owner)[name] = self.take(label, value, rows, cols)
+
+
+class Pasteable:
+    """Prints as the call that builds it, with every digit."""
+
+    def __repr__(self) -> str:
+        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in plain.items())})"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
-from filters.matrices import Sizes
+from filters.matrices import Pasteable, Sizes
 from lmikit import Array
 from lmikit.timebase import is_discrete
 
@@ -24,8 +24,8 @@ LAYOUT = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class NormBounded:
+@dataclass(frozen=True, eq=False, repr=False)
+class NormBounded(Pasteable):
     """[ΔA; ΔC] = [H1; H2]·Γ·E, for every constant Γ with ΓᵀΓ ≤ I. Γ may have any shape."""
 
     H1: Any
@@ -33,8 +33,8 @@ class NormBounded:
     E: Any
 
 
-@dataclass(frozen=True, eq=False)
-class Plant:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plant(Pasteable):
     """A linear plant, in which x' is ẋ if dt is 0 and the next state otherwise:
 
         x' = (A + ΔA) x + B w + B2 v      z  = L x + Dz w    H∞ is from w to z - ẑ

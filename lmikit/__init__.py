@@ -1,10 +1,20 @@
 """Linear matrix inequalities that read like the paper, with answers that were checked."""
 
 from lmikit import lemmas, oracles, regions, timebase
+from lmikit.algebra.expand import expand
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.choose import solvers
 from lmikit.compiler.measure import Limits
 from lmikit.compiler.standard import StandardForm
+from lmikit.derive.compare import compare
+from lmikit.derive.steps import (
+    congruence,
+    eliminate_uncertainty,
+    finsler,
+    schur_complement,
+    schur_expand,
+    substitute,
+)
 from lmikit.errors import LMIError, ModelError, SolverError, TooLargeError, suggest
 from lmikit.language.arrays import Array, as_array
 from lmikit.language.blocks import block, blockdiag, star
@@ -65,21 +75,29 @@ __all__ = [
     "bisect",
     "block",
     "blockdiag",
+    "compare",
+    "congruence",
     "cos",
     "define",
     "dims",
+    "eliminate_uncertainty",
     "exp",
+    "expand",
     "eye",
+    "finsler",
     "inv",
     "kron",
     "lemmas",
     "oracles",
     "regions",
+    "schur_complement",
+    "schur_expand",
     "search",
     "sin",
     "solvers",
     "sqrt",
     "star",
+    "substitute",
     "suggest",
     "sweep",
     "timebase",

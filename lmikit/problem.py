@@ -140,6 +140,10 @@ class Problem:
         """Write the problem in SDPA's sparse format, which minimises and knows no strictness."""
         write_file(path, sdpa_text(assemble(self.compile(data, polya=polya)._lowered)))
 
+    def to_sympy(self) -> dict[str, Any]:
+        """Return each constraint's slack, which must be positive or zero, as a SymPy expression."""
+        return {name: constraint.to_sympy() for name, constraint in self.constraints.items()}
+
     def latex(self) -> str:
         """Return the problem as written, in LaTeX that MathJax and KaTeX render."""
         return as_latex(self._model)

@@ -110,7 +110,9 @@ class _Shape(Region):
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{getattr(self, field.name):g}" for field in fields(self))
+        values = ", ".join(
+            repr(getattr(self, field.name)).removesuffix(".0") for field in fields(self)
+        )
         return f"{type(self).__name__}({values})"
 
 

@@ -72,6 +72,7 @@ def as_text(model: Model) -> str:
         plain = re.fullmatch(NAME, name) and name not in RESERVED
         start = f"{name}: " if plain else f"`{name}`: "
         lines.append(start + printer.constraint(constraint, len(start)))
+        lines += [f"# assuming {note}" for note in constraint.assumptions]
     return "\n".join(lines)
 
 

@@ -15,6 +15,18 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--long", action="store_true", help="draw 20 times as many cases for each theorem"
+    )
+
+
+@pytest.fixture
+def examples(request):
+    """Return the number of draws for a theorem, given the quick profile's."""
+    return lambda count: count * (20 if request.config.getoption("--long") else 1)
+
+
 @pytest.fixture(scope="session")
 def bounded_real():
     n, m, p = lk.dims("n m p")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from lmikit.errors import ModelError
 from lmikit.language.latex import LatexPrinter
@@ -24,6 +24,10 @@ class Constraint:
     right: Expr
     slack: Expr
     """The difference of the sides that must be positive, or zero for an equality."""
+    conditions: tuple[Constraint, ...] = ()
+    """Side conditions from a derivation. A Problem adds them as constraints."""
+    assumptions: tuple[str, ...] = ()
+    """Side conditions that are no matrix inequality, such as a rank."""
 
     @property
     def strict(self) -> bool:
@@ -38,7 +42,12 @@ class Constraint:
         )
 
     def __repr__(self) -> str:
-        return TextPrinter().constraint(self)
+        lines = [TextPrinter().constraint(self), *(f"with {side}" for side in self.conditions)]
+        return "\n".join([*lines, *(f"assuming {note}" for note in self.assumptions)])
+
+    def to_sympy(self) -> Any:
+        """Return the slack as a SymPy matrix expression."""
+        return self.slack.to_sympy()
 
     def latex(self) -> str:
         """Return the constraint as LaTeX, without math delimiters."""

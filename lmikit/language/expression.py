@@ -25,6 +25,7 @@ from lmikit.language.sizes import (
     simplify,
     size_names,
 )
+from lmikit.language.symbolic import to_sympy
 from lmikit.language.text import TextPrinter, code
 
 SCALAR: Shape = (1, 1)
@@ -174,6 +175,10 @@ class Expr:
 
     def __repr__(self) -> str:
         return TextPrinter().display(self)
+
+    def to_sympy(self) -> Any:
+        """Return a SymPy matrix expression on the same symbolic sizes, or a scalar if this is 1×1."""
+        return to_sympy(fit(self, 1, 1))
 
     def latex(self) -> str:
         """Return the expression as LaTeX, without math delimiters."""

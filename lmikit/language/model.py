@@ -1,7 +1,7 @@
 """Named constraints and an objective: a theorem, with no way to solve it yet."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -141,7 +141,8 @@ def _named(constraints: Any) -> dict[str, Constraint]:
         elif name in named:
             raise ModelError(f'Two constraints are named "{name}". Rename one.')
         else:
-            named[name] = item
+            named[name] = replace(item, conditions=()) if item.conditions else item
+            add(f"{name}.side", item.conditions)
 
     if isinstance(constraints, Mapping):
         for key, item in constraints.items():

@@ -5,6 +5,7 @@ from typing import Any
 
 from lmikit.algebra.interpret import Binding, Values
 from lmikit.algebra.polynomial import MatrixPolynomial, Monomial
+from lmikit.compiler.lower import lower
 from lmikit.errors import ModelError, SolverError, suggest
 from lmikit.language.arrays import Array
 from lmikit.language.expression import SCALAR
@@ -12,7 +13,7 @@ from lmikit.language.model import Model
 from lmikit.language.symbols import Scalar
 from lmikit.solving.diagnose import Certificate, Explanation, certify, explain
 from lmikit.solving.runner import Options
-from lmikit.solving.strategy import Verdict
+from lmikit.solving.strategy import Verdict, decide
 
 
 class Solution:
@@ -107,6 +108,11 @@ class Solution:
             self._verdict.duals[name], self._model.constraints[name].slack.shape == SCALAR
         )
         return parts if len(parts) > 1 else next(iter(parts.values()))
+
+    def another_point(self, seed: int = 0) -> "Solution":
+        """Return a checked point of the same problem that minimises a random objective instead."""
+        verdict = decide(lower(self._model, self._binding, self._polya), self._options, seed)
+        return Solution(self._model, self._binding, self._polya, self._options, verdict)
 
     def explain(self) -> Explanation:
         """Return the margins, active constraints and gap, or a minimal set of conflicting constraints."""

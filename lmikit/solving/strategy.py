@@ -59,8 +59,11 @@ class _Point(NamedTuple):
     report: Report
 
 
-def decide(lowered: Lowered, options: Options) -> Verdict:
-    """Solve a problem and return the status that the checks support."""
+def decide(lowered: Lowered, options: Options, seed: int | None = None) -> Verdict:
+    """Solve a problem and return the status that the checks support.
+
+    With a seed, a random objective stands in for the problem's own.
+    """
     with single_threaded():
         runner = Runner(options)
         assembled = assemble(lowered)
@@ -70,7 +73,7 @@ def decide(lowered: Lowered, options: Options) -> Verdict:
             runner.note("a combination of the equalities reads 0 = 1")
             return Verdict("infeasible", tuple(runner.log), "not run")
         search = _Search(lowered, assembled, presolved, runner)
-        return search.verdict(search.run())
+        return search.verdict(search.run() if seed is None else search.wander(seed))
 
 
 class _Search:
@@ -111,6 +114,27 @@ class _Search:
         if self.lowered.model.objective is not None and not base.form.cost.any():
             self._offer_duals(base, [0 * constant for constant in base.form.constants])
         return "optimal" if self._is_optimal() else "feasible"
+
+    def wander(self, seed: int) -> str:
+        """Find a point near the boundary, in a random direction from the point of largest margin."""
+        if not len(self.base.form.cost):
+            return self.run()
+        self._seek_interior()
+        if self.anchor is None:
+            return "unknown"
+        generator = np.random.default_rng(seed)
+        try:
+            frame = self._recentred(self.anchor, 0)
+        except np.linalg.LinAlgError:
+            return "feasible"
+        form = replace(frame.form, cost=generator.standard_normal(len(frame.form.cost)))
+        answer = self.runner.run(
+            bounded(form, generator.choice([3, 30])), "a random objective", _ROUGH_ACCURACY
+        )
+        if answer.point is not None:
+            x = frame.point(0.999 * answer.point)
+            self.best = self._offer(x) or self._move_inside(x) or self.best
+        return "feasible"
 
     def verdict(self, status: str) -> Verdict:
         log, claimed = tuple(self.runner.log), self.runner.first_status or "not run"

@@ -1,0 +1,90 @@
+"""Replace symbols and products in an expression."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from operator import matmul
+
+import sympy
+
+from lmikit.algebra.expand import Expander, spans
+from lmikit.algebra.words import Atom, Form, Word
+from lmikit.errors import ModelError
+from lmikit.language.expression import Expr, Symbol
+from lmikit.language.text import code
+
+
+def map_symbols(expression: Expr, change: Callable[[Symbol], Expr]) -> Expr:
+    """Return the expression as it was written, with each symbol changed to one of its shape."""
+    done: dict[Expr, Expr] = {}
+
+    def visit(node: Expr) -> Expr:
+        if node.names and node not in done:
+            done[node] = (
+                change(node)
+                if isinstance(node, Symbol)
+                else replace(node, args=tuple(map(visit, node.args)))
+            )
+        return done.get(node, node)
+
+    return visit(expression)
+
+
+def replace_in(expression: Expr, old: Expr, new: Expr) -> Expr:
+    """Return the expression with a symbol or a product replaced, its transposes included.
+
+    It is the same object if `old` does not occur.
+    """
+    if not old.names <= expression.names:
+        return expression
+    if isinstance(old, Symbol):
+        return map_symbols(expression, lambda symbol: new if symbol.name == old.name else symbol)
+    expander = Expander()
+    pattern, image, form = expander.form(old), expander.form(new), expander.form(expression)
+    if len(pattern.terms) != 1:
+        raise ModelError(f"Only a symbol or one product can be replaced, and {code(old)} is a sum.")
+    ((word, factor),) = pattern.terms.items()
+    if word:
+        rules = [
+            (pattern, image),
+            *((pattern.transpose(c), image.transpose(c)) for c in (True, False)),
+        ]
+        changed = _rewritten(form, rules)
+    else:
+        value = expander.coefficient(image)
+        changed = Form(form.shape, [(w, k.subs(factor, value)) for w, k in form.terms.items()])
+    if changed == form:
+        return expression
+    return expander.blocks(changed, spans(0, expression), spans(1, expression))
+
+
+def _rewritten(form: Form, rules: list[tuple[Form, Form]]) -> Form:
+    parts = (
+        _rewrite_word(word, part, form.shape[0], rules)
+        for word, value in form.terms.items()
+        for part in sympy.Add.make_args(value)
+    )
+    return Form(form.shape, [term for part in parts for term in part.terms.items()])
+
+
+def _rewrite_word(
+    word: Word, value: sympy.Expr, rows: object, rules: list[tuple[Form, Form]]
+) -> Form:
+    factors, at = [Form((rows, rows), [((), 1)])], 0
+    while at < len(word):
+        for pattern, image in rules:
+            ((wanted, factor),) = pattern.terms.items()
+            if word[at : at + len(wanted)] == wanted and factor.free_symbols <= value.free_symbols:
+                factors.append(image)
+                at, value = at + len(wanted), value / factor
+                break
+        else:
+            factors.append(_rewrite_inside(word[at], rules))
+            at += 1
+    return reduce(matmul, factors).times(value)
+
+
+def _rewrite_inside(atom: Atom, rules: list[tuple[Form, Form]]) -> Form:
+    if atom.kind == "kron":
+        return Form.kron(*(_rewritten(side, rules) for side in atom.key))
+    return _rewritten(atom.key, rules).inverse() if atom.kind == "inverse" else Form.of(atom)
