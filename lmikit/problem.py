@@ -8,6 +8,7 @@ from typing import Any
 from lmikit.algebra.interpret import Binding
 from lmikit.backends.base import Backend
 from lmikit.backends.choose import choose_backend
+from lmikit.backends.threads import blas_threads
 from lmikit.compiler.assemble import assemble
 from lmikit.compiler.bind import bind, bind_unknowns, by_name
 from lmikit.compiler.lower import Lowered, lower
@@ -20,7 +21,7 @@ from lmikit.language.expression import Expr, Symbol
 from lmikit.language.model import Model, make_model
 from lmikit.render import as_latex, as_text
 from lmikit.solving.check import Checker, Report
-from lmikit.solving.runner import Options, single_threaded
+from lmikit.solving.runner import Options
 from lmikit.solving.solution import Solution
 from lmikit.solving.strategy import decide
 
@@ -169,7 +170,7 @@ class Problem:
         binding, size = self._bind(data, polya)
         limits = limits or Limits()
         limits.check(size, choose_backend(solver, size))
-        with single_threaded():
+        with blas_threads():
             return CompiledProblem(lower(self._model, binding, polya), size, limits)
 
 

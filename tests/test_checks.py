@@ -95,7 +95,7 @@ def test_a_good_point_with_no_duals_is_feasible_not_optimal():
 
 
 @pytest.mark.parametrize("part", range(4))
-@pytest.mark.parametrize("solver", [None, "qics", "clarabel", "scs", "sdpa"])
+@pytest.mark.parametrize("solver", [None, "qics", "clarabel", "scs", "sdpa", "structured"])
 def test_lyapunov_verdicts_on_200_matrices(solver, part):
     n = lk.dims("n")
     S, X = lk.Data("A", n, n), lk.Symmetric("P", n)

@@ -89,3 +89,10 @@ def test_a_huge_problem_is_refused_before_it_is_built(bounded_real):
     with pytest.raises(lk.TooLargeError):
         bounded_real.solve(data, limits=lk.Limits(memory=100))
     assert bounded_real.solve(data, limits=lk.Limits(memory=1e6)).ok
+
+
+def test_a_new_scalar_that_breaks_symmetry_is_refused():
+    G, c = lk.Matrix("G", 2, 2), lk.Data("c")
+    compiled = lk.Problem([G + c * G.T > 0]).compile({"c": 1})
+    with pytest.raises(lk.ModelError, match="not symmetric"):
+        compiled.update({"c": 2})

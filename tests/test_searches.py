@@ -1,7 +1,12 @@
 """Bisection, sweeps and searches."""
 
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import get_context
+
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 
 import lmikit as lk
 
@@ -71,3 +76,54 @@ def test_ctrl_c_keeps_the_best_so_far():
 def test_progress_is_shown_when_asked(capfd):
     lk.sweep(DECAY, A, over={"a": [0, 0.5]}, progress=True)
     assert "/2" in capfd.readouterr().err
+
+
+@contextmanager
+def dask_executor():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client.get_executor(pure=False)
+
+
+@pytest.mark.parametrize(
+    "pool",
+    [
+        lambda: ThreadPoolExecutor(2),
+        lambda: ProcessPoolExecutor(2, get_context("spawn")),
+        dask_executor,
+    ],
+    ids=["threads", "processes", "dask"],
+)
+def test_results_do_not_depend_on_the_executor(pool):
+    def outcomes(executor):
+        swept = lk.sweep(
+            lk.Problem([x >= 1 / a], minimize=x), over={"a": [2, 0, 4]}, executor=executor
+        )
+        searched = lk.search(
+            VALLEYS, over={"a": (-2, 2), "b": (-2, 2)}, budget=30, executor=executor
+        )
+        return [
+            (trial.point, trial.cost, type(trial.error)) for trial in swept.trials + searched.trials
+        ]
+
+    with pool() as executor:
+        parallel = outcomes(executor)
+    assert parallel == outcomes(None)
+    assert [error for *_, error in parallel[:3]] == [type(None), lk.ModelError, type(None)]
+
+
+def test_a_lost_worker_costs_only_its_own_point():
+    class Lossy(ThreadPoolExecutor):
+        def submit(self, job, point):
+            return super().submit(divmod, 1, 0) if point["a"] == 0 else super().submit(job, point)
+
+    with Lossy(1) as executor:
+        found = lk.sweep(DECAY, A, over={"a": [0, 0.5]}, executor=executor)
+    assert [trial.ok for trial in found.trials] == [False, True]

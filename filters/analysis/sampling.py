@@ -8,7 +8,7 @@ import numpy as np
 from filters.plant import AnyPlant, Plant, Polytope, is_certain
 from lmikit import Array
 
-SAMPLES = 21
+SAMPLES = 11
 
 
 def sample_plants(plant: AnyPlant, count: int = SAMPLES) -> list[tuple[str, Plant]]:

@@ -24,6 +24,8 @@ class Settings:
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     """The user's raw options, which override the rest."""
+    threads: int = 1
+    """How many threads the process allows. Each BLAS is held to one during the call."""
 
     def deadline(self) -> float:
         """Return the reading of time.monotonic at which a call that starts now must stop."""
@@ -39,6 +41,8 @@ class Answer:
     """The last y, or an improving ray."""
     duals: Sequence[Array] | None = None
     """A symmetric matrix for each LMI: multipliers, or a certificate of infeasibility."""
+    trail: Sequence[Array] = ()
+    """Earlier iterates, oldest first. One that lies inside saves a solve if the last one does not."""
 
 
 class Backend(ABC):

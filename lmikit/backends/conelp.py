@@ -6,24 +6,51 @@ from typing import Any
 
 import numpy as np
 
+Step = Callable[[Any, Any, Any], None]
+
 _LARGEST_SCALING = 1e10
+_NEGLIGIBLE_RESIDUAL = 1e-11
+_PATIENCE = 6
 
 
 class Watch:
-    """Called before each step. On ArithmeticError, CVXOPT stops and returns its iterate."""
+    """Stands between CVXOPT and its KKT solver. On ArithmeticError, CVXOPT returns its iterate."""
 
     def __init__(self, deadline: float) -> None:
         self.deadline = deadline
         self.steps = 0
+        self.residuals: list[float] = []
 
-    def __call__(self, scaling: dict[str, Any]) -> None:
-        self.steps += 1
-        if self.steps > 1 and time.monotonic() > self.deadline:
-            raise ArithmeticError("the time limit was reached")
+    def around(self, factor: Callable[[Any], Step]) -> Callable[[Any], Step]:
+        """Return a KKT solver that ends the run when going on would not help."""
+
+        def watched_factor(scaling: dict[str, Any]) -> Step:
+            self.steps += 1
+            if self.steps > 1 and (time.monotonic() > self.deadline or self._has_stalled(scaling)):
+                raise ArithmeticError
+            solve, calls = factor(scaling), []
+
+            def watched_solve(x: Any, y: Any, z: Any) -> None:
+                calls.append(float(np.linalg.norm(x)))
+                # A step's second right-hand side is the dual residual.
+                if len(calls) == 2 and self.steps > 1:
+                    self.residuals.append(calls[1])
+                solve(x, y, z)
+
+            return watched_solve
+
+        return watched_factor
+
+    def _has_stalled(self, scaling: dict[str, Any]) -> bool:
         # Each step adds an error of about eps·|r|² to the slack. Where the optimum lies at infinity
         # r grows without end, and the iterates would soon be worse than the ones before.
         if max((np.abs(r).max() for r in scaling["r"]), default=0) ** 2 > _LARGEST_SCALING:
-            raise ArithmeticError("rounding errors outgrow the progress")
+            return True
+        # In exact arithmetic the residual falls at every step.
+        seen = self.residuals
+        if len(seen) <= _PATIENCE or seen[-1] < _NEGLIGIBLE_RESIDUAL:
+            return False
+        return seen[-1] > 10 * min(seen) or seen[-1] > 0.9 * seen[-1 - _PATIENCE]
 
     def run(self, solve: Callable[[int | None], Any]) -> Any:
         """Call `solve`, which takes a limit on iterations or None.
@@ -35,4 +62,5 @@ class Watch:
         except (ArithmeticError, ValueError):
             if self.steps < 4:
                 raise
-            return solve(self.steps - 3)
+            limit, self.steps, self.residuals = self.steps - 3, 0, []
+            return solve(limit)

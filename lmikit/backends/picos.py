@@ -62,7 +62,7 @@ class PicosBackend(Backend):
         options = self._options(settings)
         watch = Watch(settings.deadline())
         if self.name == "cvxopt":
-            options.setdefault("cvxopt_kktsolver", _watched_qr(form, watch))
+            options.setdefault("cvxopt_kktsolver", watch.around(_qr_step(form)))
         # PICOS overwrites CVXOPT's global options.
         saved = dict(cvxopt.solvers.options)
         try:
@@ -118,13 +118,8 @@ class PicosBackend(Backend):
 
 def _spmatrix(matrix: Any) -> Any:
     entries = sparse.coo_array(matrix)
-    values, rows, cols = (
-        cvxopt.matrix(v) for v in (entries.data, entries.row.astype(int), entries.col.astype(int))
-    )
-    return (
-        cvxopt.spmatrix(values, rows, cols, entries.shape)
-        if entries.nnz
-        else cvxopt.spmatrix([], [], [], entries.shape)
+    return cvxopt.spmatrix(
+        entries.data.tolist(), entries.row.tolist(), entries.col.tolist(), entries.shape
     )
 
 
@@ -140,21 +135,15 @@ def _standard_problem(form: StandardForm) -> tuple[Any, Any, list[Any]]:
     return problem, y, constraints
 
 
-def _watched_qr(form: StandardForm, watch: Watch) -> Callable[[Any], Any]:
-    """Return CVXOPT's QR step for the matrices that PICOS passes it, under a watch."""
+def _qr_step(form: StandardForm) -> Callable[[Any], Any]:
+    """Return CVXOPT's QR step for the matrices that PICOS passes it."""
     ordered = sorted(
         zip(form.lmis, form.coefficients, strict=True), key=lambda pair: pair[0].order > 1
     )
     orders = [lmi.order for lmi, _ in ordered]
     cones = {"l": orders.count(1), "q": [], "s": [order for order in orders if order > 1]}
     matrix = cvxopt.matrix(-np.concatenate([part.toarray() for _, part in ordered]))
-    factor = misc.kkt_qr(matrix, cones, cvxopt.matrix(0.0, (0, len(form.cost))))
-
-    def step(scaling: Any) -> Any:
-        watch(scaling)
-        return factor(scaling)
-
-    return step
+    return misc.kkt_qr(matrix, cones, cvxopt.matrix(0.0, (0, len(form.cost))))
 
 
 def export(lowered: Lowered, margin: float) -> Any:

@@ -9,12 +9,15 @@ from scipy.linalg import blas, lapack
 
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.conelp import Watch
+from lmikit.backends.threads import blas_threads
 from lmikit.compiler.measure import ProblemSize
 from lmikit.compiler.schur import condensed, schur_matrix
 from lmikit.compiler.standard import StandardForm
 from lmikit.language.arrays import Array
 
 _OPTIONS = ("maxiters", "abstol", "reltol", "feastol", "refinement")
+_NEGLIGIBLE = 1e-4
+_LARGE = 500
 
 
 class Structured(Backend):
@@ -23,28 +26,19 @@ class Structured(Backend):
     name = "structured"
 
     def solve(self, form: StandardForm, settings: Settings) -> Answer:
-        from cvxopt import matrix, solvers
-
         self.check_options(settings.options, _OPTIONS)
         options = {
             "show_progress": settings.verbose,
-            "reltol": settings.tolerance,
+            "reltol": min(60 * settings.tolerance, 0.1),
             "abstol": settings.tolerance / 100,
-            "feastol": settings.tolerance / 10,
+            "feastol": min(100 * settings.tolerance, 1e-3),
         } | dict(settings.options)
-        hooks = _Hooks(condensed(form), Watch(settings.deadline()))
-        cost, constants = matrix(form.cost), matrix(_joined(form.constants))
-        cones = {"l": 0, "q": [], "s": [lmi.order for lmi in form.lmis]}
-        found = hooks.watch.run(
-            lambda limit: solvers.conelp(
-                cost, hooks.product, constants, cones, kktsolver=hooks.factor,
-                options=options | ({"maxiters": limit} if limit else {}),
-            )
-        )  # fmt: skip
-        point = None if found["x"] is None else np.array(found["x"]).ravel()
-        return Answer(
-            found["status"], point, None if found["z"] is None else hooks.split(found["z"])
-        )
+        run = _Run(condensed(form), settings)
+        # The iterates tend to be strictly feasible where the first multipliers are not too small.
+        identity = _joined([np.eye(lmi.order) for lmi in form.lmis])
+        start = 0 * form.cost, 500 * identity, 10 * identity
+        status, point, _, duals = run.conelp(start, options)
+        return Answer(status, point, None if duals is None else run.split(duals), run.trail)
 
     def memory(self, size: ProblemSize) -> float:
         # The Schur matrix, presolve's factor and a copy in passing; then CVXOPT's work vectors.
@@ -61,11 +55,15 @@ def _view(vector: Any) -> Array:
     return np.asarray(vector).reshape(-1)
 
 
-class _Hooks:
-    """The two functions that conelp takes in place of its matrix G, which is -A."""
+class _Run:
+    """Calls conelp, with functions in place of its matrix G, which is -A."""
 
-    def __init__(self, form: StandardForm, watch: Watch) -> None:
-        self.form, self.watch = form, watch
+    def __init__(self, form: StandardForm, settings: Settings) -> None:
+        self.form, self.deadline = form, settings.deadline()
+        self.threads = settings.threads if len(form.cost) > _LARGE else 1
+        self.cost: Any = None
+        self.tau, self.shift = 1.0, 2e-15
+        self.trail: list[Array] = []
         # CVXOPT keeps only the lower triangle, by columns. These indices read the whole from it.
         self.indices, start = [], 0
         for lmi in form.lmis:
@@ -74,14 +72,43 @@ class _Hooks:
             start += lmi.order**2
         self.storage: Array | None = None
 
+    def conelp(self, start: tuple[Array, Array, Array], options: dict[str, Any]) -> tuple[Any, ...]:
+        """Return the status, y, the slacks and the multipliers, from a start of the last three."""
+        from cvxopt import matrix, solvers
+
+        form, watch, (y, slacks, duals) = self.form, Watch(self.deadline), start
+        orders = [lmi.order for lmi in form.lmis]
+        self.cost, constants = matrix(form.cost), matrix(_joined(form.constants))
+        found = watch.run(
+            lambda limit: solvers.conelp(
+                self.cost, self.product, constants, {"l": 0, "q": [], "s": orders},
+                primalstart={"x": matrix(y), "s": matrix(slacks)}, dualstart={"z": matrix(duals)},
+                kktsolver=watch.around(self.factor), xaxpy=self.axpy,
+                options=options | ({"maxiters": limit} if limit else {}),
+            )
+        )  # fmt: skip
+        x, s, z = (None if found[key] is None else _view(found[key]).copy() for key in "xsz")
+        return found["status"], x, s, z
+
     def split(self, vector: Any) -> list[Array]:
         flat = _view(vector)
         return [flat[index] for index in self.indices]
+
+    def axpy(self, u: Any, v: Any, alpha: float = 1.0) -> None:
+        """Add alpha·u to v.
+
+        CVXOPT's iterate is x / τ. It subtracts τ·cost from a residual just before it multiplies x
+        by G, which shows both. A wrong reading would be harmless, as every point is checked.
+        """
+        self.tau = -alpha if u is self.cost else self.tau
+        _view(v)[:] += alpha * _view(u)
 
     def product(
         self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N"
     ) -> None:
         """Set y to alpha·G·x + beta·y, or the same with Gᵀ."""
+        if trans == "N" and not beta and self.tau > 0:
+            self.trail.append(_view(x) / self.tau)
         image = (
             _joined(self.form.apply(_view(x))) if trans == "N" else self.form.adjoint(self.split(x))
         )
@@ -89,13 +116,18 @@ class _Hooks:
 
     def factor(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
         """Factor the equations of one step, and return the function that solves them."""
-        self.watch(scaling)
         roots = [np.array(root) for root in scaling["rti"]]
         pairs = zip(self.form.lmis, roots, strict=True)
         scaled = replace(self.form, lmis=[lmi.congruence(root) for lmi, root in pairs])
         triangle = self._cholesky(scaled)
+        sizes: list[Array] = []
 
         def solve(x: Any, y: Any, z: Any) -> None:
+            # Early on, the residual that iterative refinement asks about is not worth a correction.
+            sizes.append(np.array([np.linalg.norm(_view(x)), np.linalg.norm(_view(z))]))
+            if len(sizes) > 2 and (sizes[-1] <= _NEGLIGIBLE * sizes[1]).all():
+                _view(x)[:], _view(z)[:] = 0, 0
+                return
             right = [root.T @ part @ root for root, part in zip(roots, self.split(z), strict=True)]
             half = blas.dtrsv(triangle, _view(x) - scaled.adjoint(right), trans=1)
             _view(x)[:] = blas.dtrsv(triangle, half)
@@ -107,11 +139,13 @@ class _Hooks:
         # Near the optimum rounding can make the matrix indefinite. CVXOPT's iterative refinement
         # makes up for a small shift of the diagonal.
         size = scaled.basis.shape[0]
-        self.storage = np.empty((size, size)) if self.storage is None else self.storage
-        for shift in (1e-15, 1e-13, 1e-11):
+        self.storage = np.zeros((size, size)) if self.storage is None else self.storage
+        while self.shift < 1e-10:
             matrix = schur_matrix(scaled, self.storage).T
-            matrix[np.diag_indices(len(matrix))] *= 1 + shift
-            triangle, failure = lapack.dpotrf(matrix, clean=0, overwrite_a=1)
+            matrix[np.diag_indices(len(matrix))] *= 1 + self.shift
+            with blas_threads(self.threads):
+                triangle, failure = lapack.dpotrf(matrix, clean=0, overwrite_a=1)
             if not failure:
                 return triangle
+            self.shift *= 30
         raise ArithmeticError("the Schur matrix is singular")

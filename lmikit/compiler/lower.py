@@ -8,6 +8,7 @@ import numpy as np
 
 from lmikit.algebra.interpret import Binding, Interpreter
 from lmikit.algebra.polynomial import Monomial, monomials
+from lmikit.compiler.measure import PRODUCTS
 from lmikit.compiler.symmetry import asymmetric_part, describe_asymmetry, probes
 from lmikit.compiler.terms import Affine, Terms
 from lmikit.compiler.variables import Layout, Variable, variables_of
@@ -71,7 +72,11 @@ class Lowered:
             for name, pieces in self.pieces.items()
             if changed.isdisjoint(self.model.constraints[name].slack.names)
         }
-        return _complete(replace(self, interpreter=interpreter, pieces=kept))
+        goal = self.model.objective
+        objective = self.objective if goal is not None and changed.isdisjoint(goal.names) else None
+        return _complete(
+            replace(self, interpreter=interpreter, pieces=kept, objective=objective), changed
+        )
 
 
 def lower(model: Model, binding: Binding, polya: int) -> Lowered:
@@ -87,19 +92,20 @@ def lower(model: Model, binding: Binding, polya: int) -> Lowered:
     return _complete(start)
 
 
-def _complete(start: Lowered) -> Lowered:
+def _complete(start: Lowered, changed: frozenset[str] = frozenset()) -> Lowered:
     pieces = {
-        name: start.pieces.get(name) or _pieces(start, name) for name in start.model.constraints
+        name: start.pieces.get(name) or _pieces(start, name, changed)
+        for name in start.model.constraints
     }
-    objective = None
-    if (goal := start.model.objective) is not None:
+    objective, goal = start.objective, start.model.objective
+    if goal is not None and objective is None:
         objective = start.interpreter.plain(goal)
         if asymmetric_part(objective, start.probes):
             raise ModelError(f"The objective {code(goal)} is not real. Optimise He(...) / 2 of it.")
     return replace(start, pieces=pieces, objective=objective)
 
 
-def _pieces(start: Lowered, name: str) -> list[Piece]:
+def _pieces(start: Lowered, name: str, changed: frozenset[str]) -> list[Piece]:
     constraint = start.model.constraints[name]
     is_equality = constraint.relation == "=="
     try:
@@ -109,8 +115,16 @@ def _pieces(start: Lowered, name: str) -> list[Piece]:
         raise ModelError(f'constraint "{name}" overflows. Rescale the data.') from None
     except ModelError as error:
         raise ModelError(f'constraint "{name}": {error}') from None
+    probed = start.probes
+    if changed:
+        # Only the variables whose terms a new scalar multiplies can have lost their symmetry.
+        products = (
+            n for n in constraint.slack.walk() if isinstance(n, PRODUCTS) and n.names & changed
+        )
+        moved = frozenset().union(*(node.unknowns for node in products))
+        probed = {variable: value for variable, value in probed.items() if variable.name in moved}
     for affine in () if is_equality else parts.values():
-        if faults := asymmetric_part(affine, start.probes):
+        if faults := asymmetric_part(affine, probed):
             fault = describe_asymmetry(constraint.slack, start.binding, start.layout, faults)
             raise ModelError(f'constraint "{name}"{fault}')
     return [Piece(name, monomial, affine) for monomial, affine in parts.items()]

@@ -13,7 +13,7 @@ from lmikit.language.functions import Inverse, Kron
 from lmikit.language.model import Model
 from lmikit.language.text import code
 
-_PRODUCTS = (Product, Scale, Kron)
+PRODUCTS = (Product, Scale, Kron)
 _NONLINEAR = (Inverse, Function, Power)
 
 
@@ -84,7 +84,7 @@ def check_linear(model: Model) -> None:
     """Raise ModelError for the first term that is not affine in the unknowns."""
 
     def is_nonlinear(node: Expr) -> bool:
-        if isinstance(node, _PRODUCTS):
+        if isinstance(node, PRODUCTS):
             return all(arg.unknowns for arg in node.args)
         return isinstance(node, _NONLINEAR) and bool(node.unknowns) and whole_power(node) != 1
 
@@ -97,7 +97,7 @@ def check_linear(model: Model) -> None:
 
 def _remedy(model: Model, node: Expr) -> str:
     names = " and ".join(sorted(node.unknowns))
-    if len(node.unknowns) == 1 or not isinstance(node, _PRODUCTS):
+    if len(node.unknowns) == 1 or not isinstance(node, PRODUCTS):
         return (
             f"Rewrite the term in {names} as a larger block matrix by a Schur complement "
             "(lk.schur_expand), or make it an unknown of its own (lk.substitute)."
@@ -149,7 +149,7 @@ def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
 def _degree(node: Expr, args: list[tuple[int, ...]], binding: Binding) -> tuple[int, ...]:
     if isinstance(node, Symbol):
         return binding.degree(node)
-    if isinstance(node, _PRODUCTS):
+    if isinstance(node, PRODUCTS):
         return tuple(map(add, *args))
     if whole_power(node):
         return tuple(whole_power(node) * g for g in args[0])

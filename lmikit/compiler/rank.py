@@ -12,7 +12,7 @@ from lmikit.language.arrays import Array
 
 RANK_TOLERANCE = 1e-12
 """A scaled direction whose effect is below this fraction of the largest one counts as unseen."""
-_DENSE_WORK = 3e8
+_DENSE_WORK = 1.2e8
 
 
 def is_small(unknowns: int, entries: int) -> bool:

@@ -34,7 +34,8 @@ class _Fit:
     ) -> None:
         """Add a stack of matrices, with exponents for its rows, its columns and each matrix."""
         k, i, j = np.nonzero(stack)
-        share = 1 / np.count_nonzero(stack, axis=2)[k, i]
+        # A full row or column counts as one entry, so that it cannot outvote a diagonal one.
+        share = 1 / np.maximum(np.count_nonzero(stack, 2)[k, i], np.count_nonzero(stack, 1)[k, j])
         logs = np.log2(np.abs(stack[k, i, j]))
         signs = np.full(len(k), sign)
         self.parts.append(

@@ -8,6 +8,7 @@ Stacked over all pairs of terms and all LMIs, that sum is one small matrix produ
 
 from dataclasses import replace
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,8 +18,6 @@ from lmikit.compiler.standard import Lmi, StandardForm
 from lmikit.compiler.variables import Variable
 from lmikit.language.arrays import Array
 
-_SMALL_VARIABLE = 16
-"""A variable with no more free entries is cheaper as one matrix for each entry."""
 _CHUNK = 150_000
 """Numbers in one batch of products, chosen to stay in the processor's cache."""
 _NOISE = 1e-14
@@ -28,10 +27,15 @@ def condensed(form: StandardForm) -> StandardForm:
     """Return the same form with the fewest terms, and with its small variables expanded."""
     lmis = []
     for lmi in form.lmis:
-        lmi = lmi.expanded(form.layout, [v for v in lmi.terms if v.count <= _SMALL_VARIABLE])
+        lmi = lmi.expanded(form.layout, [v for v in lmi.terms if _is_cheaper_flat(v, lmi.order)])
         merged = {variable: _merge(variable, *pair) for variable, pair in lmi.terms.items()}
         lmis.append(replace(lmi, terms={v: pair for v, pair in merged.items() if len(pair[0])}))
     return replace(form, lmis=lmis)
+
+
+def _is_cheaper_flat(variable: Variable, order: int) -> bool:
+    """Tell whether one matrix for each free entry costs less than the overhead of terms."""
+    return variable.count <= 16 or variable.count * order**2 <= 15_000
 
 
 def _merge(variable: Variable, left: Array, right: Array) -> tuple[Array, Array]:
@@ -64,8 +68,9 @@ def _merge(variable: Variable, left: Array, right: Array) -> tuple[Array, Array]
 def schur_matrix(form: StandardForm, storage: Array | None = None) -> Array:
     """Return H in the coordinates y, in `storage` if it can. Only its lower triangle is valid."""
     places, size = form.layout.places, form.basis.shape[0]
-    matrix = np.empty((size, size)) if storage is None else storage
-    matrix.fill(0)
+    matrix = np.zeros((size, size)) if storage is None else storage
+    for start in range(0, 0 if storage is None else size, 64):
+        matrix[start : start + 64, : start + 64] = 0
     pairs: dict[tuple[Variable, Variable], list[tuple[Array, ...]]] = {}
     rows = []
     for lmi in form.lmis:
@@ -83,16 +88,19 @@ def schur_matrix(form: StandardForm, storage: Array | None = None) -> Array:
         _add_block(matrix[places[u], places[v]], u, v, stacks)
     if rows:
         matrix = blas.dsyrk(1.0, np.array(rows).T, 1.0, matrix.T, lower=0, overwrite_c=1).T
-    if _is_identity(form.basis):
-        return matrix
+    if sparse.issparse(form.basis) and _is_selection(form.basis):
+        kept = form.basis.tocsc().indices
+        return matrix if len(kept) == size else matrix[kept].take(kept, axis=1)
     matrix = np.tril(matrix)
     matrix += np.tril(matrix, -1).T
     return np.ascontiguousarray(form.basis.T @ (form.basis.T @ matrix).T)
 
 
-def _is_identity(basis: Array) -> bool:
-    rows, cols = basis.shape
-    return sparse.issparse(basis) and rows == cols and (basis != sparse.eye_array(rows)).nnz == 0
+def _is_selection(basis: Any) -> bool:
+    """Tell whether a sparse basis only picks coordinates, in their order."""
+    columns = basis.tocsc()
+    one_each = (np.diff(columns.indptr) == 1).all()
+    return bool(one_each and (columns.data == 1).all() and (np.diff(columns.indices) > 0).all())
 
 
 def _add_scalar_columns(matrix: Array, lmi: Lmi, places: dict[Variable, slice]) -> None:
@@ -128,14 +136,15 @@ def _add_block(block: Array, u: Variable, v: Variable, stacks: list[Array]) -> N
     if u.mirror:
         by_row, by_col = np.hstack([LL, u.mirror * RL]), np.hstack([RR, LR])
         back_by_col, back_by_row = np.hstack([RL, u.mirror * LL]), np.hstack([LR, RR])
-    by_row, back_by_col = by_row.swapaxes(1, 2), back_by_col.swapaxes(1, 2)
     rows, cols = u.entries
     step = max(1, _CHUNK // (v.shape[0] * v.shape[1] + 2 * by_col[0].size))
     for start in range(0, u.count, step):
         i, j = rows[start : start + step], cols[start : start + step]
-        part = by_row[i] @ by_col[j]
-        part += back_by_col[j] @ back_by_row[i]
+        # In a block on the diagonal, the rows of v beyond those of u lie in the upper triangle.
+        reach = i[-1] + 1 if u == v and u.structure == "full" else v.shape[0]
+        left = np.hstack([by_row[i, :, :reach], back_by_col[j, :, :reach]]).swapaxes(1, 2)
+        part = left @ np.hstack([by_col[j], back_by_row[i]])
         if u.mirror:
             part[i == j] /= 2
-        folded = part.reshape(len(i), -1) if v.structure == "full" else v.fold(part)
-        block[start : start + step] += folded
+        folded = v.fold(part)
+        block[start : start + step, : folded.shape[1]] += folded

@@ -1,6 +1,6 @@
 """The standard form that back ends solve: real symmetric LMIs in one vector, still in terms."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -31,13 +31,30 @@ class Lmi:
         """The number of rows."""
         return len(self.constant)
 
+    @cached_property
+    def _lefts(self) -> Array:
+        """Every L, side by side."""
+        sides = [L.swapaxes(0, 1).reshape(self.order, -1) for L, _ in self.terms.values()]
+        return np.concatenate([np.zeros((self.order, 0)), *sides], axis=1)
+
     def linear(self, x: Array, values: Mapping[Variable, Array]) -> Array:
         """Return the part that is linear in x, given x also as the variables' values."""
-        total = (x[self.columns] @ self.matrices.reshape(-1, self.order**2)).reshape(-1, self.order)
-        for variable, (left, right) in self.terms.items():
-            spread = (left @ values[variable]).transpose(1, 0, 2).reshape(self.order, -1)
-            total += spread @ right.reshape(-1, self.order)
+        total = (x[self.columns] @ self.matrices.reshape(-1, self.constant.size)).reshape(
+            self.constant.shape
+        )
+        if not self.terms:
+            return total
+        rights = [(values[v] @ R).reshape(-1, self.order) for v, (_, R) in self.terms.items()]
+        total += self._lefts @ np.concatenate(rights)
         return (total + total.T) / 2
+
+    def gradients(self, dual: Array) -> Iterator[tuple[Variable, Array]]:
+        """Yield Σ Lᵀ·Z·Rᵀ for each matrix variable."""
+        halves, start = self._lefts.T @ dual, 0
+        for variable, (L, R) in self.terms.items():
+            half = halves[start : (start := start + len(L) * L.shape[2])]
+            parts = half.reshape(len(L), -1, self.order) @ R.swapaxes(1, 2)
+            yield variable, parts[0] if len(L) == 1 else parts.sum(axis=0)
 
     def congruence(self, factor: Array) -> "Lmi":
         """Return Sᵀ·F·S, where the factor S is a matrix, or a vector for a diagonal one."""
@@ -75,7 +92,7 @@ class Lmi:
 
 
 def _symmetric(matrices: Array) -> Array:
-    return (matrices + matrices.swapaxes(-1, -2)) / 2
+    return np.ascontiguousarray(matrices + matrices.swapaxes(-1, -2)) / 2
 
 
 def scalar_lmi(constant: float, row: Array, *, strict: bool = False) -> Lmi:
@@ -132,10 +149,7 @@ class StandardForm:
         gradients: dict[Variable, Array] = {}
         for lmi, dual in zip(self.lmis, duals, strict=True):
             total[lmi.columns] += lmi.matrices.reshape(-1, dual.size) @ dual.ravel()
-            for variable, (left, right) in lmi.terms.items():
-                part = left.reshape(-1, left.shape[2]).T @ (dual @ right.swapaxes(1, 2)).reshape(
-                    -1, right.shape[1]
-                )
+            for variable, part in lmi.gradients(dual):
                 gradients[variable] = gradients.get(variable, 0) + part
         for variable, gradient in gradients.items():
             total[self.layout.places[variable]] += variable.fold(gradient)

@@ -23,13 +23,14 @@ def probes(layout: Layout) -> dict[Variable, Array]:
 
 
 def asymmetric_part(affine: Affine, at: Mapping[Variable, Array]) -> set[Variable | None]:
-    """Return the variables whose terms are not Hermitian, with None for the constant.
+    """Return the variables in `at` whose terms are not Hermitian, with None for the constant.
 
     Each is tested apart, so that a large constant cannot hide a fault in a small term.
     """
     groups: dict[Variable, list[Term]] = {}
     for term in affine.terms:
-        groups.setdefault(term.variable, []).append(term)
+        if term.variable in at:
+            groups.setdefault(term.variable, []).append(term)
     faults: set[Variable | None] = set()
     if asymmetry(affine.constant, np.abs(affine.constant)).any():
         faults.add(None)

@@ -22,7 +22,10 @@ class Variable:
     structure: str
     shape: tuple[int, int]
 
-    @property
+    def __hash__(self) -> int:
+        return hash((self.name, self.monomial, self.imaginary))
+
+    @cached_property
     def mirror(self) -> int:
         """1 if entry (j, i) repeats entry (i, j), -1 if it negates it, else 0."""
         return {"symmetric": 1, "skew": -1}.get(self.structure, 0)
@@ -44,7 +47,7 @@ class Variable:
         i, j = self.entries
         return self.mirror * (i != j).astype(float)
 
-    @property
+    @cached_property
     def count(self) -> int:
         """The number of free entries."""
         return len(self.entries[0])
@@ -60,10 +63,14 @@ class Variable:
 
     def fold(self, gradient: Array) -> Array:
         """Return the adjoint of `unpack`, on the last two axes."""
-        i, j = self.entries
+        flat = gradient.reshape(*gradient.shape[:-2], -1)
+        if self.structure == "full":
+            return flat
+        (i, j), cols = self.entries, self.shape[1]
+        folded = flat.take(i * cols + j, axis=-1)
         if self.mirror:
-            return gradient[..., i, j] + self.mirror_weights * gradient[..., j, i]
-        return gradient[..., i, j]
+            folded += self.mirror_weights * flat.take(j * cols + i, axis=-1)
+        return folded
 
 
 def variables_of(symbol: Symbol, monomial: Monomial, shape: tuple[int, int]) -> Iterator[Variable]:

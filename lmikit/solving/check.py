@@ -138,7 +138,7 @@ class _Evaluation:
 
 
 def _rounding(piece: Rounded) -> float:
-    return (8 + max(piece.value.shape)) * _EPS
+    return (4 + float(np.sqrt(max(piece.value.shape)))) * _EPS
 
 
 def _definiteness(piece: Rounded) -> tuple[float, float]:

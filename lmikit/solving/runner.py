@@ -1,42 +1,18 @@
 """Call a back end under the user's options, and survive whatever it does."""
 
-import sys
-import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.compiler.standard import StandardForm
 from lmikit.errors import ModelError
 from lmikit.language.arrays import hermitian_part
-
-_BORROWING = threading.RLock()
-
-
-@lru_cache(maxsize=1)
-def _controller(modules: int) -> Any:
-    # Scanning for BLAS libraries takes milliseconds, and only an import can add one.
-    return ThreadpoolController()
-
-
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """Give every BLAS one thread for the duration, as those of NumPy, SciPy and CVXOPT fight.
-
-    Thread counts, warning filters and CVXOPT's options belong to the process. The lock lets one
-    solve at a time borrow them, so that each is put back as it was.
-    """
-    with _BORROWING, _controller(len(sys.modules)).limit(limits=1, user_api="blas"):
-        yield
 
 
 @dataclass(frozen=True)
@@ -61,8 +37,8 @@ class Options:
 class Runner:
     """Makes the solver calls of one solve, within one time limit, and logs them."""
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, threads: int) -> None:
+        self.options, self.threads = options, threads
         self.deadline = Settings(time_limit=options.time_limit).deadline()
         self.log: list[str] = []
         self.first_status: str | None = None
@@ -81,7 +57,8 @@ class Runner:
         else:
             limit = left if np.isfinite(left) else None
             answer = self._call(
-                form, Settings(tolerance, limit, options.verbose, options.solver_options)
+                form,
+                Settings(tolerance, limit, options.verbose, options.solver_options, self.threads),
             )
         self.first_status = self.first_status or answer.status
         self.note(f"{purpose}: {options.backend.name} said {answer.status}")
@@ -96,13 +73,16 @@ class Runner:
             shapes = [lmi.constant.shape for lmi in form.lmis]
             pairs = () if answer.duals is None else zip(answer.duals, shapes, strict=True)
             duals = [_finite(dual, shape) for dual, shape in pairs]
+            trail = [
+                y for y in (_finite(y, form.cost.shape) for y in answer.trail) if y is not None
+            ]
         except (ModelError, KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # A Rust panic is no Exception.
             return Answer(f"error ({type(error).__name__}: {error})")
         whole = duals and all(dual is not None for dual in duals)
         return Answer(
-            str(answer.status), point, [hermitian_part(z) for z in duals] if whole else None
+            str(answer.status), point, [hermitian_part(z) for z in duals] if whole else None, trail
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmikit.algebra.interpret import Values
 from lmikit.backends.base import Answer
+from lmikit.backends.threads import blas_threads
 from lmikit.compiler.assemble import Assembled, assemble
 from lmikit.compiler.lower import Lowered
 from lmikit.compiler.presolve import (
@@ -29,7 +30,7 @@ from lmikit.solving.certificates import (
 )
 from lmikit.solving.check import FEASIBILITY_TOLERANCE, Checker, Report
 from lmikit.solving.interior import bounded, margin_problem, share_to_boundary, whitening
-from lmikit.solving.runner import Options, Runner, single_threaded
+from lmikit.solving.runner import Options, Runner
 
 _ACCURACY = 1e-7
 _MARGIN_ACCURACY = 1e-8
@@ -37,6 +38,8 @@ _ROUGH_ACCURACY = 1e-4
 _CONCLUSIVE_MARGIN = 1e-13
 """A certificate this sharp ends the search at once. A weaker one waits for a closer look."""
 _RECENTRINGS = 4
+_LARGE_LEEWAY = 30
+"""A large problem whose gap is within this many tolerances is not solved again to close it."""
 _FIRST_REACH = 1e3
 _GROWTH = 1e2
 
@@ -64,8 +67,8 @@ def decide(lowered: Lowered, options: Options, seed: int | None = None) -> Verdi
 
     With a seed, a random objective stands in for the problem's own.
     """
-    with single_threaded():
-        runner = Runner(options)
+    with blas_threads() as threads:
+        runner = Runner(options, threads)
         assembled = assemble(lowered)
         try:
             presolved = presolve(assembled)
@@ -171,11 +174,14 @@ class _Search:
             return False
         if self._is_ray(answer):
             return True
+        small = has_small_size(self.base.form)
+        if not small and self._is_optimal(leeway=_LARGE_LEEWAY):
+            return False
         # The optimum is often approached only at infinity, where solvers stall. Within a bound on
         # the slacks it is attained, so the bound is raised in steps, each seen from the last point.
         self._seek_interior()
         reach = _FIRST_REACH
-        for _ in range(_RECENTRINGS if has_small_size(self.base.form) else 1):
+        for _ in range(_RECENTRINGS if small else 1):
             try:
                 frame = self._recentred(point or self.anchor, reach)
             except np.linalg.LinAlgError:
@@ -206,7 +212,13 @@ class _Search:
             return point
         if self.anchor is None and answer.duals is not None:
             self._offer_certificate(frame, answer.duals)
-        self._seek_interior()
+        earlier = (answer.trail[-back] for back in (3, 6, 12) if back <= len(answer.trail))
+        if not (
+            self.anchor is None
+            and any(self._offer(frame.point(y)) for y in earlier)
+            and self.anchor
+        ):
+            self._seek_interior()
         return point if point or x is None or self.anchor is None else self._move_inside(x)
 
     def _recentred(self, point: _Point, reach: float) -> Presolved:
@@ -266,15 +278,16 @@ class _Search:
         assert self.anchor is not None
         inside = self.anchor.x
         share = max(1.01 * share_to_boundary(self.base.slacks(x), self.base.slacks(inside)), 1e-14)
-        while share < 1:
-            if point := self._offer(x + share * (inside - x)):
-                self.runner.note(
-                    f"the point failed its check, and moved {share:.1e} of the way inside"
-                )
-                return point
-            share *= 2 if share > 1e-10 else 10
-        self.runner.note("the point failed its check, and was refused")
-        return None
+        point = self._offer(x + share * (inside - x)) if share < 1 else None
+        # Rounding can ask for more than the eigenvalues did. Then bisect on the logarithm.
+        low, share = (share, 1.0) if point is None else (share, share)
+        while share > 2 * low:
+            middle = float(np.sqrt(low * share))
+            found = self._offer(x + middle * (inside - x))
+            low, share, point = (low, middle, found) if found else (middle, share, point)
+        moved = f"moved {share:.1e} of the way inside" if point else "was refused"
+        self.runner.note(f"the point failed its check, and {moved}")
+        return point
 
     def _offer(self, x: Array) -> _Point | None:
         """Check a point, and keep it if it passes."""
@@ -311,9 +324,14 @@ class _Search:
         value = abs(self.best.report.objective or 0.0)
         return max(GAP_TOLERANCE * value, GAP_FLOOR * self.base.cost_unit)
 
-    def _is_optimal(self) -> bool:
-        best = self.best
-        return best is not None and any(d.gap(best.x) <= self._tolerance() for d in self.duals)
+    def _is_optimal(self, leeway: float = 1) -> bool:
+        if self.best is None or self.best.report.objective is None:
+            return False
+        x, tolerance = self.best.x, leeway * self._tolerance()
+        # The gap is that of the compiled cost, so any difference from the user's own is added.
+        checked = self.lowered.model.sense * self.best.report.objective
+        drift = abs(self.assembled.offset + self.cost @ x - checked)
+        return any(dual.gap(x) + drift <= tolerance for dual in self.duals)
 
     def _is_ray(self, answer: Answer) -> bool:
         frame = self.base
