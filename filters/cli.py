@@ -1,18 +1,24 @@
 """The filter commands of `lmikit`."""
 
-import json
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import click
 
 import lmikit as lk
+from filters.assessment import assess
+from filters.curve import Tradeoff, tradeoff
+from filters.data_files import load_filter
 from filters.design_file import example_files, load_design
-from filters.errors import InfeasibleError
+from filters.errors import InfeasibleError, status_of
+from filters.interop import optional
+from filters.report import html_report
 from filters.reproduce import published_cases, reproduce
+from filters.result import Design
 from filters.synthesis import design
-from lmikit.cli import echo_json, format_table
-from lmikit.formats import write_file
+from lmikit.cli import check_output, echo_json, format_table, json_option, solver_option
+from lmikit.formats import check_writable, read_toml, save_data, write_file
 
 
 def _design_file(name: str) -> Path:
@@ -22,33 +28,86 @@ def _design_file(name: str) -> Path:
 
 @click.command("design")
 @click.argument("file")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--out", metavar="FILE", help="Save the filter and its bounds as JSON.")
-@click.option("--solver", metavar="NAME", help="One of those that `lmikit solvers` lists.")
-def design_command(file: str, as_json: bool, out: str | None, solver: str | None) -> None:
+@json_option
+@click.option(
+    "--out", metavar="FILE", help="Save the filter, as .json (with its bounds), .mat or .npz."
+)
+@click.option("--report", metavar="FILE.html", help="Write one page with the filter and its plots.")
+@solver_option
+def design_command(
+    file: str, as_json: bool, out: str | None, report: str | None, solver: str | None
+) -> None:
     """Design a filter from a TOML file, or from a name that `lmikit examples` lists.
 
     Exits with 0 for a filter, 1 for no filter and 2 for bad input.
     """
     path = _design_file(file)
-    if out and Path(out).resolve() == path.resolve():
-        raise lk.ModelError(f"{out} is the design file itself. Choose another name for the output.")
     arguments = load_design(path)
+    plant_file = read_toml(path)["plant"]
+    inputs = [path, path.parent / plant_file] if isinstance(plant_file, str) else [path]
+    if out:
+        check_output(out, *inputs)
+        check_writable(out)
+    if report:
+        check_output(report, *inputs, *filter(None, [out]))
+        optional("matplotlib", "plot")
     if solver:
         arguments["solver"] = solver
     try:
         result = design(**arguments)
     except (InfeasibleError, lk.SolverError) as error:
         if as_json and not isinstance(error, lk.ModelError):
-            status = "infeasible" if isinstance(error, InfeasibleError) else "unknown"
-            echo_json({"status": status, "filter": None, "message": str(error)})
+            echo_json({"status": status_of(error), "filter": None, "message": str(error)})
         raise
     if as_json:
         echo_json(result.to_dict())
     else:
         click.echo(result)
-    if out:
-        write_file(out, json.dumps(result.to_dict(), indent=2) + "\n")
+    if out and check_writable(out) == ".json":
+        save_data(out, result.to_dict())
+    elif out:
+        result.filter.save(out)
+    if report:
+        write_file(report, html_report(result, path.name, _curve(result, arguments)))
+
+
+def _curve(result: Design, arguments: dict[str, Any]) -> Tradeoff | None:
+    """Return the trade-off around a design that bounds both norms, if its method has one."""
+    if result.bounds.h2 is None or result.bounds.hinf is None or result.method == "riccati":
+        return None
+    options = {
+        k: v for k, v in arguments.items() if k not in ("minimize", "h2", "hinf", "refine", "order")
+    }
+    try:
+        return tradeoff(points=6, **options)
+    except (InfeasibleError, lk.SolverError):
+        return None
+
+
+@click.command("verify")
+@click.argument("file")
+@click.option(
+    "--filter",
+    "filter_file",
+    required=True,
+    metavar="FILE",
+    help="A .json, .mat, .npz or .toml file.",
+)
+@json_option
+@solver_option
+def verify_command(file: str, filter_file: str, as_json: bool, solver: str | None) -> None:
+    """Test a filter from elsewhere against the plant and requirements of a design file.
+
+    Exits with 0 if it meets them, 1 if it does not or that cannot be proved, and 2 for bad input.
+    """
+    arguments = load_design(_design_file(file))
+    plant = arguments.pop("plant")
+    outcome = assess(plant, load_filter(filter_file, dt=plant.dt), arguments, solver)
+    if as_json:
+        echo_json(outcome.to_dict())
+    else:
+        click.echo(outcome)
+    click.get_current_context().exit(0 if outcome.passed else 1)
 
 
 @click.command("examples")
@@ -64,8 +123,8 @@ def examples_command(name: str | None) -> None:
 
 @click.command("reproduce")
 @click.argument("paper", required=False)
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--solver", metavar="NAME", help="One of those that `lmikit solvers` lists.")
+@json_option
+@solver_option
 def reproduce_command(paper: str | None, as_json: bool, solver: str | None) -> None:
     """Solve the published examples, and print their values beside ours.
 

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import lmikit as lk
-from filters.plant import AnyPlant, NormBounded, Plant, Polytope
+from filters.data_files import load_plant
+from filters.plant import NormBounded, Plant, Polytope
 from lmikit import regions
-from lmikit.formats import read_toml
+from lmikit.formats import load_data, numbers_of, parse_number, read_toml
 
+_NUMERIC = {"h2", "hinf", "variances", "band", "lambdas", "eps1", "eps2", "delta", "H", "U"}
 FORMAT = 1
 EXAMPLES = Path(__file__).parent / "examples"
 
@@ -30,13 +32,13 @@ def load_design(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the arguments in a design file, ready for `design(**arguments)`. Raises ModelError."""
     table = read_toml(path)
     try:
-        return arguments_of(table)
+        return arguments_of(table, Path(path).parent)
     except lk.ModelError as error:
         raise lk.ModelError(f"{path}: {error}") from None
 
 
-def arguments_of(table: dict[str, Any]) -> dict[str, Any]:
-    """Return the arguments for the table of a design file."""
+def arguments_of(table: dict[str, Any], folder: Path = EXAMPLES) -> dict[str, Any]:
+    """Return the arguments for the table of a design file, whose paths start at a folder."""
     table = {key: value for key, value in table.items() if key != "published"}
     version = table.pop("format", None)
     if type(version) is not int or version != FORMAT:
@@ -50,7 +52,11 @@ def arguments_of(table: dict[str, Any]) -> dict[str, Any]:
         raise lk.ModelError(
             "the file has no [plant] table." + f" It has [{'], ['.join(others)}]." * bool(others)
         )
-    table["plant"] = _plant(table["plant"])
+    table["plant"] = _plant(table["plant"], folder)
+    for key in table.keys() & _NUMERIC:
+        table[key] = _numbers(key, table[key], folder)
+    if isinstance(band := table.get("band"), list) and len(band) == 1:
+        table["band"] = band[0]
     if "region" in table:
         table["region"] = parse_region(table["region"])
     if str(table.get("minimize")).lower() in ("none", "false") and "minimize" in table:
@@ -58,7 +64,17 @@ def arguments_of(table: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _build(kind: Callable[..., Any], table: Any, place: str) -> Any:
+def _numbers(key: str, value: Any, folder: Path) -> Any:
+    """Return a value with its text read: MATLAB's notation, or the name of a CSV file."""
+    try:
+        if isinstance(value, str) and value.lower().endswith(".csv"):
+            return next(iter(load_data(folder / value).values()))
+        return numbers_of(value)
+    except lk.ModelError as error:
+        raise lk.ModelError(f"{key} is not readable: {error}") from None
+
+
+def _build(kind: Callable[..., Any], table: Any, place: str, folder: Path) -> Any:
     parameters = inspect.signature(kind).parameters
     if not isinstance(table, dict):
         raise lk.ModelError(f"{place} must be a table with the keys {', '.join(parameters)}.")
@@ -70,17 +86,19 @@ def _build(kind: Callable[..., Any], table: Any, place: str) -> Any:
     for key, parameter in parameters.items():
         if key not in table and parameter.default is parameter.empty:
             raise lk.ModelError(f'{place} lacks the key "{key}".')
-    return kind(**table)
+    return kind(**{key: _numbers(key, value, folder) for key, value in table.items()})
 
 
-def _plant(table: Any) -> AnyPlant:
+def _plant(table: Any, folder: Path) -> Any:
+    if isinstance(table, str):
+        return load_plant(folder / table)
     if isinstance(table, list):
-        return Polytope([_plant(vertex) for vertex in table])  # type: ignore[misc]
+        return Polytope([_plant(vertex, folder) for vertex in table])
     if isinstance(table, dict) and "uncertainty" in table:
         table = table | {
-            "uncertainty": _build(NormBounded, table["uncertainty"], "[plant.uncertainty]")
+            "uncertainty": _build(NormBounded, table["uncertainty"], "[plant.uncertainty]", folder)
         }
-    return _build(Plant, table, "[plant]")
+    return _build(Plant, table, "[plant]", folder)
 
 
 def parse_region(text: Any) -> regions.Region:
@@ -91,7 +109,7 @@ def parse_region(text: Any) -> regions.Region:
 
     def part(source: str) -> regions.Region:
         try:
-            call = ast.parse(source.strip(), mode="eval").body
+            call = ast.parse(source.strip().replace("−", "-"), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             call = None
         if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
@@ -101,8 +119,8 @@ def parse_region(text: Any) -> regions.Region:
             raise lk.ModelError(f'There is no region "{name}". {lk.suggest(name, regions.__all__)}')
         signature = inspect.signature(kind := getattr(regions, name))
         try:
-            named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
-            bound = signature.bind(*map(ast.literal_eval, call.args), **named)
+            named = {str(keyword.arg): _argument(keyword.value) for keyword in call.keywords}
+            bound = signature.bind(*map(_argument, call.args), **named)
         except (TypeError, ValueError):
             raise lk.ModelError(
                 f"{name} takes the numbers ({', '.join(signature.parameters)})."
@@ -110,3 +128,11 @@ def parse_region(text: Any) -> regions.Region:
         return kind(**bound.arguments)
 
     return reduce(lambda first, second: first & second, map(part, text.split("&")))
+
+
+def _argument(node: ast.expr) -> Any:
+    return (
+        [_argument(item) for item in node.elts]
+        if isinstance(node, ast.List)
+        else parse_number(ast.unparse(node))
+    )

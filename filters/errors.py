@@ -26,3 +26,8 @@ class InfeasibleError(lk.LMIError):
 
 class AssumptionError(InfeasibleError, lk.ModelError):
     """The plant breaks an assumption of the method, so no filter can come of it."""
+
+
+def status_of(error: lk.LMIError) -> str:
+    """Return the status that JSON output gives to a design with no filter."""
+    return "infeasible" if isinstance(error, InfeasibleError) else "unknown"

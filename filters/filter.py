@@ -1,12 +1,16 @@
 """A filter."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+import lmikit as lk
+from filters.interop import optional
 from filters.matrices import Pasteable, Sizes
 from lmikit import Array
+from lmikit.formats import check_writable, save_data
 from lmikit.timebase import is_discrete
 
 FORMAT = 1
@@ -56,3 +60,61 @@ class Filter(Pasteable):
         """Return the filter in plain types, as its JSON file holds it."""
         matrices = {name: matrix.tolist() for name, matrix in self.matrices.items()}
         return {"format": FORMAT, "filter": matrices | {"dt": np.asarray(self.dt).item()}}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the filter to a .json, .mat or .npz file, from which `load_filter` gives it back exactly."""
+        flat = {"format": FORMAT, **self.matrices, "dt": self.dt}
+        save_data(path, self.to_dict() if check_writable(path) == ".json" else flat)
+
+    def to_control(self, estimate: str = "z") -> Any:
+        """Return a python-control StateSpace from y to the estimate of "z" or of "z2"."""
+        return optional("control", "control").ss(*self._system(estimate), self.dt)
+
+    def to_scipy(self, estimate: str = "z") -> Any:
+        """Return a SciPy StateSpace from y to the estimate of "z" or of "z2"."""
+        from scipy import signal
+
+        return signal.StateSpace(*self._system(estimate), **({"dt": self.dt} if self.dt else {}))
+
+    def run(self, y: Any, t: Any = None, *, x0: Any = 0, estimate: str = "z") -> Array:
+        """Return the estimates for recorded measurements, with one row for each sample.
+
+        A continuous-time filter needs `t`: the equally spaced times, or their spacing. It takes y
+        as linear between samples.
+
+        >>> Filter(A=0.5, B=1, C=1, dt=True).run([1, 0, 0]).ravel().tolist()
+        [0.0, 1.0, 0.5]
+        """
+        from scipy import signal
+
+        sizes = Sizes(
+            measurements=(self.B.shape[1], "the filter's B"),
+            states=(len(self.A), "its A"),
+            one=(1, "x0"),
+        )
+        record, start = (
+            sizes.take("y", y, "samples", "measurements"),
+            sizes.take("x0", x0, "states", "one").ravel(),
+        )
+        if self.dt:
+            return signal.dlsim((*self._system(estimate), 1), record, x0=start)[1]
+        steps = np.zeros(1) if t is None else lk.as_array(t, "t").ravel()
+        steps = (
+            np.diff(steps)
+            if len(steps) == len(record) > 1
+            else steps
+            if len(steps) == 1
+            else 0 * steps
+        )
+        if steps.min() <= 0 or np.ptp(steps) > 1e-6 * steps.mean():
+            raise lk.ModelError(
+                "A continuous-time filter needs t: one equally spaced time for each row of y, or the spacing."
+            )
+        times = steps.mean() * np.arange(len(record))
+        return signal.lsim(self._system(estimate), record, times, start)[1].reshape(len(record), -1)
+
+    def _system(self, estimate: str) -> tuple[Array, Array, Array, Array]:
+        if estimate not in ("z", "z2"):
+            raise lk.ModelError(f'estimate is {estimate!r}. Give "z" or "z2".')
+        C, D = (self.C, self.D) if estimate == "z" else (self.C2, self.D2)
+        return self.A.copy(), self.B.copy(), C.copy(), D.copy()

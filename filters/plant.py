@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
+from filters.interop import plant_arguments
 from filters.matrices import Pasteable, Sizes
 from lmikit import Array
 from lmikit.timebase import is_discrete
@@ -79,6 +80,18 @@ class Plant(Pasteable):
         sizes.take_all(
             copy, {name: left[name] for name in order} | {"E": ("columns of Γ", "states")}, {}
         )
+
+    @classmethod
+    def from_statespace(
+        cls, system: Any, *, w: Any = None, v: Any = None, y: Any = None, z: Any = None, z2: Any = None,
+        uncertainty: NormBounded | None = None,
+    ) -> "Plant":  # fmt: skip
+        """Return the plant for a python-control or SciPy StateSpace. Signals go by index or by name.
+
+        Among its inputs, w defaults to all and v to w. Among its outputs, z defaults to the whole
+        state, z2 to z, and y to those that are not estimated.
+        """
+        return cls(**plant_arguments(system, w=w, v=v, y=y, z=z, z2=z2), uncertainty=uncertainty)
 
     @property
     def matrices(self) -> dict[str, Array]:

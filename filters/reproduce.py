@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import lmikit as lk
 from filters.design_file import arguments_of, example_files
-from filters.errors import InfeasibleError
+from filters.errors import InfeasibleError, status_of
 from filters.synthesis import design
 from lmikit.formats import read_toml
 
@@ -54,8 +54,12 @@ def reproduce(case: Case, solver: str | None = None) -> dict[str, Any]:
     try:
         result = design(**case.arguments, solver=solver)
     except (InfeasibleError, lk.SolverError) as error:
-        status = "infeasible" if isinstance(error, InfeasibleError) else "unknown"
-        return row | {"status": status, "ours": None, "worst": None, "message": str(error)}
+        return row | {
+            "status": status_of(error),
+            "ours": None,
+            "worst": None,
+            "message": str(error),
+        }
     name, power = ("h2", 2) if case.quantity == "H2²" else ("hinf", 1)
     ours, worst = (
         getattr(bounds, name) ** power for bounds in (result.bounds, result.verify().worst)

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
 from typing import Any
 
 import lmikit as lk
 from filters.analysis.sampling import SAMPLES
 from filters.analysis.verification import Verification, verify
 from filters.filter import Filter
+from filters.floor import lower_bound
 from filters.plant import AnyPlant
 from filters.specification import Bounds, Specification
 from lmikit.cli import format_matrix
@@ -29,6 +32,14 @@ class Design:
     solution: lk.Solution
     details: Mapping[str, Any] = field(default_factory=dict)
     """What the method chose or found besides, such as `lambdas`."""
+
+    @cached_property
+    def lower_bound(self) -> float | None:
+        """A value of the minimised norm that no filter with this feedthrough can beat, of any order.
+
+        It is None if nothing was minimised, and is computed on first use.
+        """
+        return lower_bound(self.plant, self.specification, self.filter)
 
     def verify(self, samples: int = SAMPLES) -> Verification:
         """Test the bounds, stability and the region on sampled plants, with no LMI."""
@@ -55,9 +66,17 @@ class Design:
             "verification": self.verify().to_dict(),
         }
 
-    def __repr__(self) -> str:
-        matrices = (format_matrix(name, matrix) for name, matrix in self.filter.matrices.items())
+    def _parts(self) -> tuple[str, str]:
         heading = (
             f'Filter by the method "{self.method}" on {self.solution.solver}, dt = {self.filter.dt}'
         )
-        return "\n".join([heading, "", *matrices, "", repr(self.verify())])
+        return heading, "\n".join(
+            format_matrix(name, M) for name, M in self.filter.matrices.items()
+        )
+
+    def __repr__(self) -> str:
+        return "\n\n".join([*self._parts(), repr(self.verify())])
+
+    def _repr_html_(self) -> str:
+        heading, matrices = map(escape, self._parts())
+        return f"<p><b>{heading}</b></p>{self.verify()._repr_html_()}<pre>{matrices}</pre>"

@@ -26,6 +26,14 @@ class Bounds:
     variances: Array | None = None
     """The variance of each entry of z2 - ẑ2."""
 
+    def ratios(self, spec: "Specification") -> dict[str, Any]:
+        """Return each bound over the one that is required, and inf where none is claimed."""
+        return {
+            name: np.inf if claimed is None else claimed / getattr(spec, name)
+            for name, claimed in vars(self).items()
+            if getattr(spec, name) is not None
+        }
+
     def to_dict(self) -> dict[str, Any]:
         """Return the bounds in plain types. An infinite value becomes None."""
         return {

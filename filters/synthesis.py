@@ -4,14 +4,17 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import lmikit as lk
+from filters import refinement
 from filters.conflict import Attempt, explain_conflict
 from filters.errors import InfeasibleError
+from filters.methods.auto import is_finite_frequency_case
 from filters.methods.base import Method, Solve
 from filters.methods.table import METHODS
-from filters.plant import AnyPlant, check_plant, is_certain
+from filters.plant import AnyPlant, check_plant
 from filters.result import Design
 from filters.specification import Specification, check_specification
 from lmikit.regions import Region
@@ -32,6 +35,8 @@ def design(
     degree: int = 1,
     feedthrough: bool | None = None,
     method: str = "auto",
+    refine: bool = False,
+    order: int | None = None,
     solver: str | lk.Backend | None = None,
     time_limit: float | None = None,
     verbose: bool = False,
@@ -44,6 +49,9 @@ def design(
     `minimize` is "h2", "hinf" or None. By default it is "h2", but "hinf" for the method
     "finite_frequency" and for a band with no `hinf` bound. `h2` is a norm, not squared.
 
+    `refine` improves the filter locally and proves its bounds anew, and `order` does so for a filter
+    of fewer states. With either, `time_limit` ends that work, and the first design always finishes.
+
     Raises InfeasibleError if this method has no such filter, SolverError if the solver could not
     decide, and ModelError for bad input.
 
@@ -53,9 +61,7 @@ def design(
     (1.0, 1.0)
     """
     check_plant(plant)
-    if method == "auto":
-        method = "observer" if is_certain(plant) and not plant.dt else "norm_bounded"
-    chosen = _method(method, method_options)
+    chosen = method_for(method, method_options)
     if isinstance(minimize, str) and minimize == "default":
         on_band = method == "finite_frequency" or (band is not None and hinf is None)
         minimize = "hinf" if on_band else "h2"
@@ -65,18 +71,45 @@ def design(
     )  # fmt: skip
     if spec.band is not None and not spec.has_hinf:
         raise lk.ModelError('A band limits the H∞ requirement. Give hinf=, or minimize="hinf".')
+    if feedthrough is None:
+        spec = replace(spec, feedthrough=_has_feedthrough(plant, spec, method))
+    order = _lower_order(plant, order, refine)
     chosen.check(plant, spec)
     solve = Solve.within(time_limit, solver, verbose, solver_options, limits)
-    attempt = partial(_verified, partial(chosen.attempt, plant, solve=solve, **method_options))
+    improves = refine or order is not None
+    first = replace(solve, deadline=float("inf")) if improves else solve
+    attempt = partial(_verified, partial(chosen.attempt, plant, solve=first, **method_options))
     try:
-        return attempt(spec)
+        result = attempt(spec)
     except InfeasibleError as error:
         if error.requirements:
             raise
-    raise explain_conflict(spec, method, attempt)
+        raise explain_conflict(spec, method, attempt) from None
+    return refinement.refine(result, order, solve) if improves else result
 
 
-def _method(name: Any, options: Mapping[str, Any]) -> Method:
+def _has_feedthrough(plant: AnyPlant, spec: Specification, method: str) -> bool:
+    """Return the default: as in the theorem, and for auto also where z has a feedthrough to match."""
+    if method != "auto":
+        return method == "finite_frequency"
+    direct = spec.has_hinf and not spec.has_h2 and any(vertex.Dz.any() for vertex in plant.vertices)
+    return direct or is_finite_frequency_case(plant, spec)
+
+
+def _lower_order(plant: AnyPlant, order: Any, refine: Any) -> int | None:
+    """Return the order if it is below the plant's."""
+    states = len(plant.vertices[0].A)
+    if not isinstance(refine, bool):
+        raise lk.ModelError(f"refine is {refine!r}. Give True or False.")
+    if order is not None and (not isinstance(order, Integral) or not 1 <= int(order) <= states):
+        raise lk.ModelError(
+            f"order is {order!r}. Give a whole number from 1 to the plant's {states} states."
+        )
+    return None if order in (None, states) else int(order)
+
+
+def method_for(name: Any, options: Mapping[str, Any]) -> Method:
+    """Return a method by name. Raises ModelError for an argument that neither it nor `design` takes."""
     if not isinstance(name, str) or name not in METHODS:
         raise lk.ModelError(f"There is no method {name!r}. {lk.suggest(name, METHODS)}")
     known = [*list(inspect.signature(design).parameters)[:-1], *METHODS[name].options]

@@ -82,14 +82,21 @@ def specifications(
     draw: st.DrawFn,
     plant: AnyPlant,
     requirements: tuple[str, ...] = ("h2", "hinf", "variances", "region"),
+    *,
+    every: bool = False,
 ) -> dict[str, Any]:
     """Draw keyword arguments of `design` from some requirements, to which "band" may be added.
 
     Bounds are multiples of the plant's own norms, so that many draws are feasible and some are not.
+    With `every`, all the requirements are set and nothing is minimised.
     """
     norms = [name for name in ("h2", "hinf") if name in requirements]
-    asked: dict[str, Any] = {"minimize": draw(st.sampled_from([*norms, None]))}
-    chosen = [name for name in requirements if name != asked["minimize"] and draw(st.booleans())]
+    asked: dict[str, Any] = {"minimize": None if every else draw(st.sampled_from([*norms, None]))}
+    chosen = [
+        name
+        for name in requirements
+        if name != asked["minimize"] and (every or draw(st.booleans()))
+    ]
     first = plant.nominal
     idle = error_system(
         first,

@@ -16,6 +16,8 @@ from lmikit.derive.steps import (
     substitute,
 )
 from lmikit.errors import LMIError, ModelError, SolverError, TooLargeError, suggest
+from lmikit.formats.data import load_data
+from lmikit.formats.theorems import load, parse
 from lmikit.language.arrays import Array, as_array
 from lmikit.language.blocks import block, blockdiag, star
 from lmikit.language.constraint import Constraint
@@ -88,7 +90,10 @@ __all__ = [
     "inv",
     "kron",
     "lemmas",
+    "load",
+    "load_data",
     "oracles",
+    "parse",
     "regions",
     "schur_complement",
     "schur_expand",

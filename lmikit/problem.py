@@ -145,6 +145,10 @@ class Problem:
         """Return each constraint's slack, which must be positive or zero, as a SymPy expression."""
         return {name: constraint.to_sympy() for name, constraint in self.constraints.items()}
 
+    def to_text(self) -> str:
+        """Return the problem in the notation that `lk.parse` reads."""
+        return as_text(self._model)
+
     def latex(self) -> str:
         """Return the problem as written, in LaTeX that MathJax and KaTeX render."""
         return as_latex(self._model)
@@ -226,5 +230,5 @@ def _check_without_data(model: Model) -> None:
         except ModelError:
             continue
         # A size that is 1 in the data would make any matrix symmetric, but not the theorem right.
-        if size.entries + size.unknowns < 10_000 and not size.equations:
+        if size.entries + size.unknowns + size.workspace // 10 < 10_000 and not size.equations:
             lower(part, binding, 0)

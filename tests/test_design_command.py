@@ -40,7 +40,7 @@ def test_json_and_out_hold_the_same(run):
         ("Strip(-7, -0.5)", "Strip(20, 30)", 2, "empty"),
         ("Strip(-7, -0.5)", "Strip(-7)", 2, "left, right"),
         ("Strip(-7, -0.5)", "open('x', 'w')", 2, "no region"),
-        ("dt = 0", "dt = 'none'", 2, "dt is"),
+        ("dt = 0", "dt = 'none'", 2, "dt is not readable"),
     ],
 )
 def test_a_failure_has_its_exit_code_and_keeps_the_old_output(run, old, new, code, phrase):

@@ -24,7 +24,7 @@ def require_stable_plant(plant: AnyPlant, region: Region | None, method: str) ->
         samples.insert(0, ("Γ = 0", plant.nominal))
     poles = [(where, np.linalg.eigvals(sample.A)) for where, sample in samples]
     other = (
-        'Use method="observer"'
+        'Use method="auto"'
         if is_certain(plant)
         else "Shrink the uncertainty, or drop it and use an observer"
     )

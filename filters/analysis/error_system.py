@@ -1,5 +1,6 @@
 """The system from the disturbances to the estimation errors."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,18 @@ def check_fit(plant: AnyPlant, filter: Filter) -> None:
     ):
         if own != other:
             raise lk.ModelError(f"The filter has {own} {what}, but the plant needs {other}.")
+
+
+def with_h2_estimate(plant: AnyPlant, filter: Filter) -> tuple[Filter, bool]:
+    """Return the filter, and whether it estimates z2. One that was given no C2 may not fit z2."""
+    rows = len(plant.vertices[0].L2)
+    if (
+        not isinstance(filter, Filter)
+        or len(filter.C2) == rows
+        or not np.array_equal(filter.C, filter.C2)
+    ):
+        return filter, True
+    return replace(filter, C2=np.zeros((rows, len(filter.A))), D2=0), False
 
 
 def augmented(plant: Plant, f: Filter) -> ErrorSystem:

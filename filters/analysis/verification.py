@@ -1,6 +1,7 @@
 """Test a filter's claims by poles, Lyapunov equations and peak gains."""
 
 from dataclasses import dataclass
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,14 @@ class Verification:
             "samples": self.samples,
             "worst": self.worst.to_dict(),
         }
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            for number, row in enumerate(self.rows())
+            for tag in ["td" if number else "th"]
+        )
+        return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table><p>{self.note}</p>"
 
     def __repr__(self) -> str:
         return f"{format_table(self.rows())}\n{self.note}"

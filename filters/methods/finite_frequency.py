@@ -41,7 +41,7 @@ def _lambda2_limits(plant: AnyPlant, spec: Specification) -> tuple[float, float]
     return -1 if kind in ("LF", "EF") else -np.inf, 1 if kind in ("HF", "EF") else np.inf
 
 
-def _attempt(
+def attempt(
     plant: AnyPlant,
     spec: Specification,
     solve: Solve,
@@ -49,20 +49,21 @@ def _attempt(
     budget: int = 120,
     seed: int = 0,
     executor: Executor | None = None,
+    reach: float = 8,
 ) -> Design:
+    """Return the design at given λ, or at the best found with |λ₃| up to `reach`."""
     low, high = _lambda2_limits(plant, spec)
     if lambdas is None:
         posed = pose(plant, replace(spec, minimize="hinf", hinf=None), (0, 0, 0))
         ranges = {
             "lambda1": (-8, 8),
             "lambda2": (max(low + 1e-3, -_WIDEST), min(high - 1e-3, _WIDEST)),
-            "lambda3": (-8, 8),
-        }
+        } | ({"lambda3": (-reach, reach)} if reach else {})
         found = lk.search(
             posed.problem, posed.data, over=ranges, guesses=[dict.fromkeys(ranges, 0.0)],
             scale="asinh", budget=budget, seed=seed, executor=executor, **solve.options,
         )  # fmt: skip
-        lambdas = list(best_of(found, _NAME, "λ").values())
+        lambdas = [*best_of(found, _NAME, "λ").values(), 0][:3]
         solve = replace(solve, deadline=np.inf)
     weights = lk.as_array(lambdas, "lambdas").ravel().tolist()
     if len(weights) != 3 or not isinstance(weights[0], float):
@@ -80,4 +81,4 @@ def _attempt(
     return replace(result, details={"lambdas": tuple(weights)})
 
 
-METHOD = Method(_check, _attempt, ("lambdas", "budget", "seed", "executor"))
+METHOD = Method(_check, attempt, ("lambdas", "budget", "seed", "executor"))

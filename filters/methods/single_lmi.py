@@ -2,6 +2,7 @@
 
 from filters.analysis.assumptions import require_observable_enough, require_stable_plant
 from filters.methods.base import Method, Solve, refuse
+from filters.methods.choice import in_good_coordinates
 from filters.plant import AnyPlant, Plant, is_certain
 from filters.result import Design
 from filters.specification import Specification
@@ -21,7 +22,10 @@ def _check_observer(plant: AnyPlant, spec: Specification) -> None:
 
 
 def _observer(plant: AnyPlant, spec: Specification, solve: Solve) -> Design:
-    return solve.design("observer", plant, spec, observer.pose(plant.nominal, spec))
+    def attempt(scaled: AnyPlant) -> Design:
+        return solve.design("observer", scaled, spec, observer.pose(scaled.nominal, spec))
+
+    return in_good_coordinates(attempt, plant, spec, as_observer=True)
 
 
 def _check_norm_bounded(plant: AnyPlant, spec: Specification) -> None:
@@ -35,7 +39,11 @@ def _check_norm_bounded(plant: AnyPlant, spec: Specification) -> None:
 
 
 def _norm_bounded(plant: Plant, spec: Specification, solve: Solve) -> Design:
-    return solve.design("norm_bounded", plant, spec, norm_bounded.pose(plant, spec))
+    def attempt(scaled: AnyPlant) -> Design:
+        assert isinstance(scaled, Plant)
+        return solve.design("norm_bounded", scaled, spec, norm_bounded.pose(scaled, spec))
+
+    return in_good_coordinates(attempt, plant, spec, as_observer=False)
 
 
 OBSERVER = Method(_check_observer, _observer)

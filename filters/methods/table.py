@@ -1,8 +1,9 @@
 """The methods by name."""
 
-from filters.methods import finite_frequency, riccati, single_lmi
+from filters.methods import auto, finite_frequency, riccati, single_lmi
 
 METHODS = {
+    "auto": auto.METHOD,
     "observer": single_lmi.OBSERVER,
     "norm_bounded": single_lmi.NORM_BOUNDED,
     "riccati": riccati.METHOD,

@@ -99,9 +99,14 @@ def data_for(
         M1, M2 = part.factors()
         data |= {f"L_r{k}": part.L, f"M_r{k}": part.M, f"M1_r{k}": M1, f"M2_r{k}": M2}
     first = plant.vertices[0]
-    data |= {"q": len(first.L), "q2": len(first.L2), "g": spec.degree, **more}
+    data |= {"q": len(first.L), "q2": len(first.L2), "g": spec.degree}
     if isinstance(plant, Plant):
-        data |= {name: [data[name]] for name, symbol in problem.given.items() if symbol.over}
+        data |= {
+            name: [data[name]]
+            for name, symbol in problem.given.items()
+            if symbol.over and name in data
+        }
+    data |= more
     return {name: data[name] for name in problem.inputs if name in data}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import accumulate, pairwise, product
 from math import comb, factorial, prod
 from typing import Any, Generic, TypeVar
 
@@ -64,6 +64,15 @@ class MatrixPolynomial:
     vertices: tuple[int, ...]
     coefficients: Mapping[Monomial, Any]
     """The matrix that multiplies each monomial, by its exponents."""
+
+    @property
+    def bernstein(self) -> dict[Monomial, Any]:
+        """The Bernstein coefficients. Every value lies in their convex hull."""
+        starts = list(accumulate(self.vertices, initial=0))
+        return {
+            key: value / multinomial([sum(key[a:b]) for a, b in pairwise(starts)], key)
+            for key, value in self.coefficients.items()
+        }
 
     def __call__(self, *weights: object) -> Any:
         """Return the value at one list of weights for each simplex."""

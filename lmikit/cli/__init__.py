@@ -1,5 +1,19 @@
 """The lmikit command. Other packages add click commands through the entry point lmikit.commands."""
 
-from lmikit.cli.output import echo_json, format_matrix, format_table
+from lmikit.cli.output import (
+    check_output,
+    echo_json,
+    format_matrix,
+    format_table,
+    json_option,
+    solver_option,
+)
 
-__all__ = ["echo_json", "format_matrix", "format_table"]
+__all__ = [
+    "check_output",
+    "echo_json",
+    "format_matrix",
+    "format_table",
+    "json_option",
+    "solver_option",
+]

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from lmikit.cli.solve import solve_command, solvers_command
+from lmikit.cli.solve import show_command, solve_command, solvers_command
 from lmikit.errors import LMIError, ModelError
 
 
@@ -35,7 +35,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve_command, solvers_command],
+    commands=[show_command, solve_command, solvers_command],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="lmikit", message="lmikit %(version)s")

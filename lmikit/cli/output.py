@@ -2,10 +2,27 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
+
+from lmikit.errors import ModelError
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+solver_option = click.option(
+    "--solver", metavar="NAME", help="One of those that `lmikit solvers` lists."
+)
+
+
+def check_output(out: str, *inputs: str | Path) -> None:
+    """Raise ModelError, before any work is done, for an output that is an input or has no folder."""
+    target = Path(out).resolve()
+    if any(target == Path(path).resolve() for path in inputs):
+        raise ModelError(f"{out} is an input too. Choose another name for the output.")
+    if target.is_dir() or not target.parent.is_dir():
+        raise ModelError(f"Cannot write {out}: give a file's name in a folder that exists.")
 
 
 def echo_json(value: Any) -> None:

@@ -1,14 +1,31 @@
-"""The commands that solve a problem in a file, and list the solvers."""
+"""The commands that solve and show a problem in a file, and list the solvers."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
+from lmikit.algebra.polynomial import MatrixPolynomial
 from lmikit.backends.choose import solver_table
-from lmikit.cli.output import echo_json, format_table
+from lmikit.cli.output import (
+    check_output,
+    echo_json,
+    format_matrix,
+    format_table,
+    json_option,
+    solver_option,
+)
 from lmikit.compiler.measure import Limits
-from lmikit.formats.sdpa import read_sdpa
+from lmikit.errors import ModelError
+from lmikit.formats.data import check_writable, load_data, plain, read_table, save_data
+from lmikit.formats.matrix_text import parse_matrix
+from lmikit.formats.theorems import load
+from lmikit.problem import Problem
 from lmikit.solving.solution import Solution
+
+_MOST_PRINTED = 200
 
 
 @click.command("solvers")
@@ -20,9 +37,27 @@ def solvers_command() -> None:
     click.echo(format_table(rows))
 
 
+@click.command("show")
+@click.argument("file")
+@click.option("--latex", is_flag=True, help="Print LaTeX.")
+def show_command(file: str, latex: bool) -> None:
+    """Print a theorem file as lmikit understands it."""
+    problem = load(file)
+    click.echo(problem.latex() if latex else problem.to_text())
+
+
 @click.command("solve")
 @click.argument("file")
-@click.option("--solver", metavar="NAME", help="One of those that `lmikit solvers` lists.")
+@click.option(
+    "--data", "sources", multiple=True, metavar="FILE",
+    help="A .mat, .npz, .json, .toml or .csv file, or NAME=FILE, or NAME=VALUE. Later ones win.",
+)  # fmt: skip
+@solver_option
+@json_option
+@click.option("--out", metavar="FILE", help="Save the unknowns, as .json, .mat or .npz.")
+@click.option(
+    "--polya", type=int, default=0, show_default=True, help="The degree of Pólya's relaxation."
+)
 @click.option(
     "--time-limit", type=float, metavar="SECONDS", help="Stop the solver after this long."
 )
@@ -32,33 +67,88 @@ def solvers_command() -> None:
 @click.option(
     "--lmi-limit", type=int, default=Limits.lmis, show_default=True, help="Refuse more LMIs."
 )
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def solve_command(
     file: str,
-    solver: str | None,
-    time_limit: float | None,
+    sources: Sequence[str],
+    as_json: bool,
+    out: str | None,
     memory_limit: float | None,
     lmi_limit: int,
-    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Solve an SDPA file (.dat-s). Exits with 0 if there is a checked point, else with 1."""
+    """Solve a theorem (.lmi) for some data, or an SDPA file (.dat-s).
+
+    Exits with 0 for a checked point, 1 for none and 2 for bad input.
+    """
+    if out:
+        check_writable(out)
+        check_output(out, file, *sources)
     limits = Limits(memory_limit and memory_limit * 1e9, lmi_limit)
-    solution = read_sdpa(file, limits=limits).solve(
-        solver=solver, time_limit=time_limit, limits=limits
-    )
-    if as_json:
-        echo_json(_summary(solution))
-    else:
-        click.echo(f"status: {solution.status}\nsolver: {solution.solver}")
-        click.echo(f"value: {solution.value:.7g}" if solution.ok else "\n".join(solution.log))
-    click.get_current_context().exit(0 if solution.ok else 1)
-
-
-def _summary(solution: Solution) -> dict[str, Any]:
-    return {
+    problem = load(file, limits=limits)
+    solution = problem.solve(_data(problem, sources), limits=limits, **options)
+    values = {name: _as_array(solution[name]) for name in solution} if solution.ok else {}
+    summary = {
+        "format": 1,
         "status": solution.status,
         "value": solution.value if solution.ok else None,
         "gap": solution.gap,
         "solver": solution.solver,
-        "log": list(solution.log),
+        "unknowns": values,
+        "margins": solution.margins if solution.ok else {},
+        "log": solution.log,
     }
+    if as_json:
+        echo_json(plain(summary))
+    else:
+        click.echo(_report(problem, solution, values))
+    if out and solution.ok:
+        save_data(out, summary if check_writable(out) == ".json" else values)
+    click.get_current_context().exit(0 if solution.ok else 1)
+
+
+def _data(problem: Problem, sources: Sequence[str]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    unused: list[str] = []
+    for source in sources:
+        name, named, rest = source.partition("=")
+        if not named or Path(source).exists():
+            data |= load_data(source, problem.inputs)
+            unused += [key for key in read_table(source) if key not in problem.inputs]
+        elif Path(rest).suffix[1:].isalpha():
+            table = load_data(rest)
+            if len(table) != 1 and name not in table:
+                raise ModelError(f'{rest} holds {", ".join(table)}, but no "{name}".')
+            data[name] = table.get(name, next(iter(table.values())))
+        else:
+            data[name] = parse_matrix(rest)
+    if missing := [name for name in problem.given if name not in data]:
+        found = f" The files have {', '.join(unused)} besides." if unused else ""
+        raise ModelError(
+            f"The data lack {', '.join(missing)}.{found} Give --data FILE, or --data {missing[0]}=FILE."
+        )
+    return data
+
+
+def _as_array(value: Any) -> Any:
+    """Return a value over a simplex as the stack of its coefficients."""
+    return (
+        np.array(list(value.coefficients.values()))
+        if isinstance(value, MatrixPolynomial)
+        else value
+    )
+
+
+def _report(problem: Problem, solution: Solution, values: dict[str, Any]) -> str:
+    lines = [f"status: {solution.status}", f"solver: {solution.solver}"]
+    if not solution.ok:
+        is_quick = solution.status == "infeasible" and len(problem.constraints) <= 20
+        conflict = [f"conflict: {', '.join(solution.explain().conflict)}"] if is_quick else []
+        return "\n".join([*lines, *(conflict or solution.log)])
+    if solution.value is not None:
+        lines.append(f"value: {solution.value:.7g}")
+    if len(values) > 20 or sum(map(np.size, values.values())) > _MOST_PRINTED:
+        return "\n".join([*lines, "The unknowns are too many to print. Use --out FILE or --json."])
+    for name in values:
+        parts = getattr(solution[name], "coefficients", {"": values[name]})
+        lines += [format_matrix(f"{name}{list(key) or ''}", part) for key, part in parts.items()]
+    return "\n".join(lines)

@@ -44,7 +44,7 @@ class Limits:
                 "the degree, polya or the number of vertices, or pass limits=lk.Limits(lmis=...)."
             )
         limit = _machine_memory() / 2 if self.memory is None else self.memory
-        if (memory := solver.memory(size)) > limit:
+        if (memory := solver.memory(size) + 32.0 * size.workspace) > limit:
             raise TooLargeError(
                 f"The problem is too large: {size}. It needs about {memory / 1e9:,.3g} GB of memory "
                 f"on {solver.name}, and the limit is {limit / 1e9:.3g} GB. "
@@ -73,6 +73,8 @@ class ProblemSize:
     """The sum of their fourth powers, which some solvers' memory follows."""
     equations: int
     """Scalar equalities."""
+    workspace: int = 0
+    """The entries of all subexpressions together."""
 
     def __str__(self) -> str:
         return (
@@ -143,7 +145,8 @@ def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
         for symbol in model.symbols.values()
         if not symbol.given
     )
-    return ProblemSize(lmis, unknowns, entries, fourth_powers, equations)
+    workspace = sum(rows * cols for rows, cols in map(binding.shape, model.nodes))
+    return ProblemSize(lmis, unknowns, entries, fourth_powers, equations, workspace)
 
 
 def _degree(node: Expr, args: list[tuple[int, ...]], binding: Binding) -> tuple[int, ...]:

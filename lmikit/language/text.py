@@ -7,7 +7,8 @@ from lmikit.language.printer import ATOM, KRON, POWER, Printed, Printer
 
 RESERVED = frozenset(
     "I He tr trace inv kron blockdiag eye zeros cos sin tan exp log sqrt pi over degree "  # noqa: SIM905
-    "size simplex given find let minimize maximize".split()
+    "size simplex given find let minimize maximize minimise maximise scalar complex symmetric "
+    "hermitian skew diagonal".split()
 )
 """Words of the text notation. A symbol of such a name is written in backquotes."""
 
@@ -75,7 +76,10 @@ class TextPrinter(Printer):
         return f"{self.show(node.args[0], ATOM)}^({self.show(node.args[1])})", POWER
 
     def on_Index(self, node: Any) -> Printed:
-        return f"{self.show(node.args[0], ATOM)}[{self.spans(node)}]", POWER
+        base = self.show(node.args[0], ATOM)
+        # A bracket after a literal would read as a second factor.
+        base = f"({base})" if base[0] == "[" or base[0].isdigit() else base
+        return f"{base}[{self.spans(node)}]", POWER
 
     def spans(self, node: Any) -> str:
         """Return the indices of a submatrix, counted from 0 as in Python."""

@@ -1,6 +1,7 @@
 """What solving returns."""
 
 from collections.abc import Iterator, Mapping
+from html import escape
 from typing import Any
 
 from lmikit.algebra.interpret import Binding, Values
@@ -133,6 +134,18 @@ class Solution:
         raise SolverError(
             f'The status is "{self.status}", so there is no value. {advice[self.status]}'
         )
+
+    def _repr_html_(self) -> str:
+        heading = f"<p><b>{self.status}</b> on {escape(self.solver)}"
+        if not self.ok:
+            return f"{heading}</p><pre>{escape(chr(10).join(self.log))}</pre>"
+        value = "" if self.value is None else f", value {self.value:.7g}"
+        rows = "".join(
+            f"<tr><td>{escape(name)}</td><td>{margin:.3g}</td></tr>"
+            for name, margin in self.margins.items()
+        )
+        table = f"<table><tr><th>constraint</th><th>margin</th></tr>{rows}</table>"
+        return f"{heading}{value}</p>{table}<p>Unknowns: {escape(', '.join(self))}</p>"
 
     def __repr__(self) -> str:
         value = f", value={self.value:.8g}" if self.ok and self.value is not None else ""

@@ -1,0 +1,94 @@
+"""State coordinates in which the LMIs are well conditioned.
+
+lmikit's presolve takes care of the units of states, signals and time, which are diagonal scalings.
+What is left for here is a change of coordinates that mixes the states.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from filters.filter import Filter
+from filters.plant import AnyPlant, NormBounded, Plant, Polytope, is_certain
+from filters.specification import Specification
+from filters.theorems.observer import observer
+from lmikit import Array, oracles
+from lmikit.timebase import is_discrete
+
+_FLOOR = 1e-10
+
+
+def root_of(covariance: Array, floor: float = _FLOOR) -> Array:
+    """Return a nonsingular T with T·Tᵀ near a covariance, whatever the units of its entries."""
+    spread = np.sqrt(np.abs(covariance.diagonal()))
+    spread = np.where(spread > 0, spread, spread[spread > 0].min() if spread.any() else 1)
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    return spread[:, None] * (vectors * np.sqrt(np.maximum(values, floor))) @ vectors.T
+
+
+def mixing(T: Array) -> float:
+    """Return the condition number of T, apart from the units of its rows."""
+    return float(np.linalg.cond(T / np.linalg.norm(T, axis=1, keepdims=True)))
+
+
+def kalman_covariance(
+    A: Array, C: Array, noise: Array, sensor: Array, dt: Any, cross: Array | None = None
+) -> Array:
+    """Return the solution of the filter's Riccati equation. Raises LinAlgError or ValueError."""
+    riccati = linalg.solve_discrete_are if is_discrete(dt) else linalg.solve_continuous_are
+    return riccati(A.T, C.T, (noise + noise.T) / 2, (sensor + sensor.T) / 2, s=cross)
+
+
+def state_scaling(
+    plant: AnyPlant, spec: Specification, as_observer: bool
+) -> tuple[Array, bool] | None:
+    """Return T for x = T·x̃, and whether the plant needs it; or None if none is found.
+
+    The Lyapunov matrix of an observer is about the inverse of the Kalman filter's error covariance,
+    and that of a robust filter about the inverse of the state's. T makes it near I.
+    """
+    first = plant.nominal
+    B, D = (first.B2, first.D2) if spec.has_h2 or not spec.has_hinf else (first.B, first.D)
+    _, (units, _) = linalg.matrix_balance(first.A, permute=False, separate=True)
+    A, B, C = first.A * units / units[:, None], B / units[:, None], first.C * units
+    noise = B @ B.T
+    noise = noise + 1e-12 * np.diag(noise.diagonal() + 1e-4 * (noise.diagonal().max() or 1))
+    try:
+        if as_observer:
+            sensor = D @ D.T + 1e-12 * np.diag((C @ noise @ C.T).diagonal() + (D @ D.T).diagonal())
+            rows = np.sqrt(np.where(sensor.diagonal() > 0, sensor.diagonal(), 1))
+            sensor = sensor / np.outer(rows, rows) + 1e-12 * np.eye(len(C))
+            root = root_of(kalman_covariance(A, C / rows[:, None], noise, sensor, plant.dt))
+            needed = mixing(root) > 30
+        else:
+            root = root_of(oracles.gramian(A, noise, dt=plant.dt), 1e-8)
+            needed = mixing(root_of(oracles.gramian(A, np.eye(len(A)), dt=plant.dt))) > 30
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    return (units[:, None] * root, needed) if np.isfinite(root).all() else None
+
+
+def transformed(plant: AnyPlant, T: Array) -> AnyPlant:
+    """Return the plant in the coordinates x̃, where x = T·x̃."""
+    if isinstance(plant, Polytope):
+        return Polytope([_transformed(vertex, T) for vertex in plant.vertices])
+    return _transformed(plant, T)
+
+
+def _transformed(plant: Plant, T: Array) -> Plant:
+    A, B, B2 = (np.linalg.solve(T, M) for M in (plant.A @ T, plant.B, plant.B2))
+    if (bounded := plant.uncertainty) is not None:
+        bounded = NormBounded(np.linalg.solve(T, bounded.H1), bounded.H2, bounded.E @ T)
+    return replace(
+        plant, A=A, B=B, B2=B2, C=plant.C @ T, L=plant.L @ T, L2=plant.L2 @ T, uncertainty=bounded
+    )
+
+
+def restored(plant: AnyPlant, f: Filter, T: Array, as_observer: bool) -> Filter:
+    """Return a filter of the transformed plant in the plant's own coordinates."""
+    if as_observer and is_certain(plant):
+        return observer(plant.nominal, T @ f.B, f.D, f.D2)
+    A, C, C2 = (np.linalg.solve(T.T, M.T).T for M in (T @ f.A, f.C, f.C2))
+    return replace(f, A=A, B=T @ f.B, C=C, C2=C2)

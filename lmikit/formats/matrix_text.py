@@ -1,0 +1,115 @@
+"""Numbers and matrices as people type them: MATLAB's notation, and CSV."""
+
+import csv
+import re
+from typing import Any
+
+from lmikit.errors import ModelError
+
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_MISSING = ("nan", "inf", "-inf", "na", "n/a", "null", "none")
+
+
+def parse_number(text: str) -> Any:
+    """Return the value of a number or of arithmetic such as "5*pi/6". Raises ModelError.
+
+    >>> round(parse_number("pi/8"), 4)
+    0.3927
+    """
+    try:
+        return float(text.replace("_", "?").replace("−", "-"))
+    except ValueError:
+        from lmikit.formats.notation.statements import number
+
+    try:
+        return number(text)
+    except (ModelError, RecursionError):
+        hint = " Use a decimal point, and brackets around a matrix." * (
+            "," in text or " " in text.strip()
+        )
+        raise ModelError(f'"{text[:40]}" is not a number.{hint}') from None
+
+
+def parse_matrix(text: str) -> Any:
+    """Return a number, or the rows of a matrix in MATLAB's notation. Raises ModelError.
+
+    >>> parse_matrix("[1 -2; 1/4, 3]'")
+    [[1.0, 0.25], [-2.0, 3.0]]
+    """
+    found = re.fullmatch(r"\[(.*)\](['’]?)", text.strip().removesuffix(";"), re.DOTALL)
+    if not found:
+        return parse_number(text)
+    # As in MATLAB, an operator with space on both sides joins, while "1 -2" is two entries.
+    body = re.sub(r" ([-+*/]) +", r"\1", re.sub(r"\.\.\. *\n", " ", found[1]))
+    lines = (line.replace(",", " ").split() for line in re.split("[;\n]", body))
+    rows = [[parse_number(word) for word in line] for line in lines if line]
+    if len({len(row) for row in rows}) != 1:
+        raise ModelError(f'"{text[:40]}" is empty, or its rows differ in length.')
+    return (
+        [[entry.conjugate() for entry in column] for column in zip(*rows, strict=True)]
+        if found[2]
+        else rows
+    )
+
+
+def parse_csv(text: str) -> list[list[float]]:
+    """Return the one matrix in a table, after any title and header lines. Raises ModelError."""
+    lines = [
+        (k, line)
+        for k, line in enumerate(text.replace("−", "-").split("\n"), 1)
+        if line.strip(' \t,;"')
+    ]
+    lines = [(k, line) for k, line in lines if not line.lstrip().startswith(("#", "%"))]
+    numeric = "".join(line for _, line in lines if re.match(r'[\s",;]*[\d.+-]', line))
+    delimiter = next((mark for mark in ";\t|," if mark in numeric), " ")
+    try:
+        rows = [
+            (
+                k,
+                [
+                    cell.strip()
+                    for cell in next(
+                        csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
+                    )
+                ],
+            )
+            for k, line in lines
+        ]
+    except csv.Error as error:
+        raise ModelError(f"this is not a table of numbers: {error}.") from None
+    while rows and _is_heading(rows[0][1], delimiter):
+        rows.pop(0)
+    if not rows:
+        raise ModelError("there is no row of numbers. The file should hold one matrix.")
+    used = [
+        j
+        for j in range(max(len(row) for _, row in rows))
+        if any(j < len(row) and row[j] for _, row in rows)
+    ]
+    cells = [cell for _, row in rows for cell in row]
+    commas, points = (any(mark in cell for cell in cells) for mark in ",.")
+    matrix = []
+    for k, row in rows:
+        own = (row + [""] * used[-1])[used[0] : used[-1] + 1]
+        for cell in own:
+            if not _NUMBER.fullmatch(cell):
+                raise ModelError(
+                    f'line {k}: "{cell[:20]}" is not a number. Every row needs {len(own)}, and no labels.'
+                )
+            if "," in cell and (
+                points or (delimiter == "," and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell))
+            ):
+                raise ModelError(
+                    f'line {k}: the comma in "{cell}" may mark decimals or thousands. '
+                    "Save the file with decimal points and no thousands separator."
+                )
+        matrix.append([float(cell.replace(",", ".") if commas else cell) for cell in own])
+    return matrix
+
+
+def _is_heading(cells: list[str], delimiter: str) -> bool:
+    filled = [cell for cell in cells if cell]
+    if any(cell.lower() in _MISSING for cell in filled):
+        return False
+    is_title = delimiter == " " and filled[0][0].isalpha()
+    return is_title or all(re.match(r"[^\d.+-]", cell) for cell in filled)

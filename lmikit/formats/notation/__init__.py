@@ -1,0 +1,1 @@
+"""The text notation for theorems. Text is parsed, never evaluated as Python."""

@@ -1,0 +1,267 @@
+"""Build expressions and sizes from the syntax tree."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from lark import Token, Tree
+
+from lmikit.errors import ModelError, suggest
+from lmikit.formats.notation.syntax import located
+from lmikit.language import functions
+from lmikit.language.blocks import block, blockdiag
+from lmikit.language.expression import SCALAR, UNSIZED, Constant, Expr, Simplex, Zero, as_expr, fit
+from lmikit.language.sizes import Size, simplify
+
+MAX_DEPTH = 100
+MAX_SIZE = 1_000_000
+MAX_POWER = 16
+_PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_BUILT_IN: dict[str, Any] = {"I": functions.I, "pi": np.pi, "j": 1j}
+_CALLS: dict[str, Any] = {
+    "He": functions.He, "tr": functions.trace, "trace": functions.trace, "inv": functions.inv,
+    "kron": functions.kron, "eye": functions.eye, "zeros": functions.zeros, "blockdiag": blockdiag,
+}  # fmt: skip
+_COUNTS = {"kron": (2,), "eye": (1, 2), "zeros": (2,), "blockdiag": range(1, 1000)}
+
+
+def spelled(name: str) -> str:
+    """Return a name with its Greek letters spelled out and its subscripts plain: γ₁ is gamma1."""
+
+    def spell(letter: str) -> str:
+        words = unicodedata.name(letter, "").split()
+        word = words[-1].lower().replace("lamda", "lambda") if words[:1] == ["GREEK"] else letter
+        return word.capitalize() if "CAPITAL" in words else word
+
+    return "".join(map(spell, unicodedata.normalize("NFKC", name)))
+
+
+class Builder:
+    """Evaluates trees with the names that have been declared."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.names: dict[str, Any] = {}
+        self._depths: dict[Expr, int] = {}
+
+    @contextmanager
+    def at(self, node: Any) -> Iterator[None]:
+        """Give a place to an error that has none yet."""
+        try:
+            yield
+        except ModelError as error:
+            if str(error).startswith("line "):
+                raise
+            place = node if isinstance(node, Token) else node.meta
+            raise located(self.text, place.line or 1, place.column or 1, str(error)) from None
+
+    def lookup(self, token: str) -> Any:
+        """Return what a name stands for, or None."""
+        if (name := token.strip("`")) in self.names:
+            return self.names[name]
+        alike = (value for known, value in self.names.items() if spelled(known) == spelled(token))
+        return next(alike, _BUILT_IN.get(spelled(token)))
+
+    def expression(self, tree: Any) -> Expr:
+        """Return the expression of a tree."""
+        with self.at(tree):
+            factors = self._factors(tree)
+            if not factors:
+                raise ModelError("a simplex is no matrix. It follows a symbol, as in P(alpha).")
+            return reduce(self._times, factors)
+
+    def _bounded(self, expr: Expr) -> Expr:
+        if expr not in self._depths:
+            self._depths[expr] = 1 + max(
+                (self._depths[self._bounded(arg)] for arg in expr.args), default=0
+            )
+        if self._depths[expr] > MAX_DEPTH:
+            raise ModelError(f"the expression is more than {MAX_DEPTH} operations deep.")
+        return expr
+
+    def _times(self, left: Expr, right: Expr) -> Expr:
+        is_zero = any(isinstance(side, Zero) and side.shape == UNSIZED for side in (left, right))
+        return self._bounded(
+            left * right if is_zero or SCALAR in (left.shape, right.shape) else left @ right
+        )
+
+    def _factors(self, tree: Any) -> list[Expr]:
+        """Return a tree as factors, since a name such as PA may be a product."""
+        with self.at(tree):
+            if tree.data == "name":
+                return self._name(tree.children[0])
+            if tree.data == "postfix":
+                *others, last = self._factors(tree.children[0]) or [
+                    self.expression(tree.children[0])
+                ]
+                return [
+                    *others,
+                    reduce(
+                        lambda x, mark: self._bounded(self._postfix(x, mark)),
+                        tree.children[1:],
+                        last,
+                    ),
+                ]
+            if (
+                tree.data == "group"
+                and tree.children[0].data == "name"
+                and not self._factors(tree.children[0])
+            ):
+                return []
+            return [self._bounded(getattr(self, f"_{tree.data}")(tree))]
+
+    def _name(self, token: str) -> list[Expr]:
+        if (value := self.lookup(token)) is not None:
+            return [] if isinstance(value, Simplex) else [as_expr(value)]
+        readings = self._splits(token) if len(token) <= 12 else []
+        if len(readings) != 1:
+            hint = "Put spaces between its factors." if readings else suggest(token, self.names)
+            raise ModelError(f'"{token}" is not declared. {hint}')
+        return [factor for part in readings[0] for factor in self._name(part)]
+
+    def _splits(self, text: str) -> list[list[str]]:
+        heads = (
+            text[:k] for k in range(1, len(text) + 1) if isinstance(self.lookup(text[:k]), Expr)
+        )
+        return (
+            [[head, *rest] for head in heads for rest in self._splits(text[len(head) :])]
+            if text
+            else [[]]
+        )
+
+    def _number(self, tree: Any) -> Expr:
+        return as_expr(complex(tree.children[0].replace("i", "j")))
+
+    def _group(self, tree: Any) -> Expr:
+        return self.expression(tree.children[0])
+
+    def _unary(self, tree: Any) -> Expr:
+        sign, operand = tree.children
+        return -self.expression(operand) if sign == "-" else self.expression(operand)
+
+    def _sum(self, tree: Any) -> Expr:
+        total = self.expression(tree.children[0])
+        for sign, term in zip(tree.children[1::2], tree.children[2::2], strict=True):
+            with self.at(sign):
+                total = (
+                    total + self.expression(term) if sign == "+" else total - self.expression(term)
+                )
+        return total
+
+    def _kron(self, tree: Any) -> Expr:
+        return reduce(
+            lambda a, b: self._bounded(functions.kron(a, b)), map(self.expression, tree.children)
+        )
+
+    def _product(self, tree: Any) -> Expr:
+        total, operator = self.expression(tree.children[0]), None
+        for child in tree.children[1:]:
+            if isinstance(child, Token):
+                operator = child
+                continue
+            with self.at(child):
+                if operator is None and child.data == "number":
+                    raise ModelError(
+                        "a number follows a factor. Put * between factors, or a comma between blocks."
+                    )
+                factors = [1 / self.expression(child)] if operator == "/" else self._factors(child)
+                total, operator = reduce(self._times, factors, total), None
+        return total
+
+    def _postfix(self, base: Expr, mark: Any) -> Expr:
+        if isinstance(mark, Token):
+            plain = mark == ".'" or "T" in mark or "⊤" in mark
+            return base.T if plain else base.H
+        if mark.data == "index":
+            key = tuple(map(self._span, mark.children))
+            return base[key if len(key) > 1 else key[0]]
+        exponent = self.expression(mark.children[1])
+        exponent = -exponent if mark.children[0] == "-" else exponent
+        number = (
+            exponent.value.flat[0]
+            if isinstance(exponent, Constant) and exponent.shape == SCALAR
+            else None
+        )
+        if base.shape == SCALAR and not (base.unknowns and number):
+            return base**exponent
+        if number not in (-1, *range(1, MAX_POWER + 1)):
+            raise ModelError(
+                f"the power of a matrix or an unknown is -1, or whole and from 1 to {MAX_POWER}."
+            )
+        return (
+            functions.inv(base)
+            if number == -1 and base.shape != SCALAR
+            else base ** int(np.real(number))
+        )
+
+    def _span(self, tree: Any) -> Any:
+        bounds = [None if child is None else self.size(child) for child in tree.children]
+        return bounds[0] if len(bounds) == 1 else slice(*bounds)
+
+    def _call(self, tree: Any) -> Expr:
+        name, *trees = tree.children
+        if len(trees) not in _COUNTS.get(name, (1,)):
+            raise ModelError(f"{name} cannot take {len(trees)} argument(s).")
+        args = map(self.size if name in ("eye", "zeros") else self.expression, trees)
+        return _CALLS[name](*args) if name in _CALLS else functions.function(str(name), *args)
+
+    def _matrix(self, tree: Any) -> Expr:
+        source = self.text[tree.meta.start_pos + 1 : tree.meta.end_pos - 1]
+        words = [row.replace(",", " ").split() for row in re.split("[;\n]", source) if row.strip()]
+        if all(_PLAIN_NUMBER.fullmatch(word) for row in words for word in row):
+            return as_expr([[float(word) for word in row] for row in words])
+        rows: list[list[Any]] = [
+            ["*" if isinstance(cell, Token) else self.expression(cell) for cell in row.children]
+            for row in tree.children
+        ]
+        cells = [cell for row in rows for cell in row]
+        if all(
+            isinstance(c, Expr)
+            and not c.names
+            and (c.shape == SCALAR or (isinstance(c, Zero) and c.auto))
+            for c in cells
+        ):
+            rows = [[fit(cell, 1, 1) for cell in row] for row in rows]
+        return block(rows)
+
+    def size(self, tree: Any) -> Size:
+        """Return a size: sums, products and small powers of whole numbers and size names."""
+        with self.at(tree):
+            value = simplify(self._size(tree))
+            if isinstance(value, int) and abs(value) > MAX_SIZE:
+                raise ModelError(f"a size or an index is at most {MAX_SIZE:,}.")
+            return value
+
+    def _size(self, tree: Any) -> Size:
+        first, *rest = tree.children
+        if tree.data == "number" and first.isdigit() and len(first) < 10:
+            return int(first)
+        if tree.data == "name" and getattr(size := self.lookup(first), "is_Symbol", False):
+            return size
+        if tree.data == "group":
+            return self.size(first)
+        if tree.data == "unary":
+            return -self.size(rest[0]) if first == "-" else self.size(rest[0])
+        if tree.data == "sum":
+            terms = zip(rest[::2], map(self.size, rest[1::2]), strict=True)
+            return self.size(first) + sum(-term if sign == "-" else term for sign, term in terms)
+        if tree.data == "product" and "/" not in rest and len(rest) < 8:
+            return reduce(
+                lambda a, b: a * b, (self.size(c) for c in tree.children if isinstance(c, Tree))
+            )
+        if (
+            tree.data == "postfix"
+            and first.data == "name"
+            and getattr(rest[0], "data", "") == "power"
+        ):
+            sign, exponent = rest[0].children
+            if len(rest) == 1 and not sign and self.size(exponent) in range(MAX_POWER + 1):
+                return self.size(first) ** self.size(exponent)
+        known = [name for name, value in self.names.items() if getattr(value, "is_Symbol", False)]
+        raise ModelError(
+            f"sizes and indices are whole numbers and declared sizes ({', '.join(known) or 'none yet'})."
+        )
