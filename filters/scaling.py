@@ -70,6 +70,25 @@ def state_scaling(
     return (units[:, None] * root, needed) if np.isfinite(root).all() else None
 
 
+def excited_part(plant: Plant, spec: Specification) -> tuple[Plant, Array] | None:
+    """Return the plant without the states that no disturbance reaches, and the columns of I that are left.
+
+    Those states and their estimates stay at zero, while the LMIs could only approach that. Returns
+    None if there are none, or if the observer must move one of their poles.
+    """
+    reached = plant.B.any(axis=1) | plant.B2.any(axis=1)
+    for _ in plant.A:
+        reached = reached | plant.A[:, reached].any(axis=1)
+    if reached.all() or not reached.any():
+        return None
+    idle = plant.A[np.ix_(~reached, ~reached)]
+    if not oracles.is_stable(idle, dt=plant.dt) or (spec.region and not oracles.poles_in_region(idle, spec.region)):
+        return None
+    kept = np.eye(len(reached))[:, reached]
+    columns = {name: getattr(plant, name) @ kept for name in ("C", "L", "L2")}
+    return replace(plant, A=kept.T @ plant.A @ kept, B=plant.B[reached], B2=plant.B2[reached], **columns), kept
+
+
 def transformed(plant: AnyPlant, T: Array) -> AnyPlant:
     """Return the plant in the coordinates x̃, where x = T·x̃."""
     if isinstance(plant, Polytope):

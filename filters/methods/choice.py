@@ -10,7 +10,7 @@ import lmikit as lk
 from filters.errors import InfeasibleError
 from filters.plant import AnyPlant
 from filters.result import Design
-from filters.scaling import restored, state_scaling, transformed
+from filters.scaling import excited_part, restored, state_scaling, transformed
 from filters.specification import Specification
 
 
@@ -51,6 +51,9 @@ def in_good_coordinates(
     """Design in the plant's own coordinates or in scaled ones, whichever promises more, then in the
     other if that did not settle it. The filter comes back in the plant's own.
     """
+    if as_observer and (part := excited_part(plant.nominal, spec)):
+        result = in_good_coordinates(attempt, part[0], spec, as_observer=True)
+        return replace(result, plant=plant, filter=restored(plant, result.filter, part[1], True))
     scaling = state_scaling(plant, spec, as_observer)
     if scaling is None:
         return attempt(plant)

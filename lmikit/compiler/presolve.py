@@ -66,9 +66,12 @@ def has_small_size(form: StandardForm) -> bool:
     return is_small(len(form.cost), sum(lmi.order**2 for lmi in form.lmis))
 
 
-def presolve(assembled: Assembled) -> Presolved:
+def presolve(assembled: Assembled, *, scaling: bool = True) -> Presolved:
     """Scale, eliminate the equalities and remove unseen directions. Raises ContradictionError."""
-    scaled, units, rows = scale(assembled.form)
+    scaled = replace(assembled.form, cost=assembled.form.cost.copy())
+    units, rows = np.ones(len(scaled.cost)), [np.ones(lmi.order) for lmi in scaled.lmis]
+    if scaling:
+        scaled, units, rows = scale(scaled)
     form, equalities = _split(scaled, assembled.equalities)
     congruences = [
         np.diag(d) for d, equal in zip(rows, assembled.equalities, strict=True) if not equal

@@ -2,7 +2,7 @@
 
 The exponents minimise the squared logarithms of the nonzero coefficients (Curtis and Reid), so a
 change of units changes nothing. The fit is made on the factors L and R, never on their products,
-and is repeated with less weight on tiny coefficients, which are often rounding noise.
+and is repeated with more weight on large coefficients and less on tiny ones, which matter less.
 """
 
 from dataclasses import replace
@@ -15,7 +15,9 @@ from lmikit.compiler.standard import StandardForm
 from lmikit.compiler.variables import Variable
 from lmikit.language.arrays import Array
 
-_PASSES = 4
+_PASSES = 5
+_NOISE = 1e-10
+"""An entry this far below the largest of both its row and its column is left out of the fit."""
 
 
 class _Fit:
@@ -33,6 +35,9 @@ class _Fit:
         self, stack: Array, rows: Array, cols: Array, owners: tuple[Array, Array], sign: int
     ) -> None:
         """Add a stack of matrices, with exponents for its rows, its columns and each matrix."""
+        sizes = np.abs(stack)
+        peers = np.minimum(sizes.max(axis=1, keepdims=True), sizes.max(axis=2, keepdims=True))
+        stack = np.where(sizes > _NOISE * peers, stack, 0)
         k, i, j = np.nonzero(stack)
         # A full row or column counts as one entry, so that it cannot outvote a diagonal one.
         share = 1 / np.maximum(np.count_nonzero(stack, 2)[k, i], np.count_nonzero(stack, 1)[k, j])
@@ -58,9 +63,9 @@ class _Fit:
             normal = weighted @ matrix + 1e-7 * sparse.eye_array(self.count)
             exponents = splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(-(weighted @ logs))
             residuals = logs + matrix @ exponents
-            if residuals.min(initial=0) > -8:
+            if np.abs(residuals).max(initial=0) < 8:
                 break
-            weights = shares / (1 + (np.minimum(residuals, 0) / 4) ** 2)
+            weights = shares * (1 + (residuals / 4) ** 2) ** np.where(residuals > 0, 0.5, -1)
         return exponents
 
 

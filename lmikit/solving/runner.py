@@ -43,6 +43,11 @@ class Runner:
         self.log: list[str] = []
         self.first_status: str | None = None
 
+    @property
+    def has_time(self) -> bool:
+        """Whether the time limit has not cut anything short."""
+        return time.monotonic() < self.deadline
+
     def note(self, line: str) -> None:
         """Record a step."""
         self.log.append(line)

@@ -1,6 +1,7 @@
 """From solver calls to a verdict. Each status is set here, and only from a check."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ _CONCLUSIVE_MARGIN = 1e-13
 _RECENTRINGS = 4
 _LARGE_LEEWAY = 30
 """A large problem whose gap is within this many tolerances is not solved again to close it."""
+_DRASTIC = 1e4
 _FIRST_REACH = 1e3
 _GROWTH = 1e2
 
@@ -76,7 +78,18 @@ def decide(lowered: Lowered, options: Options, seed: int | None = None) -> Verdi
             runner.note("a combination of the equalities reads 0 = 1")
             return Verdict("infeasible", tuple(runner.log), "not run")
         search = _Search(lowered, assembled, presolved, runner)
-        return search.verdict(search.run() if seed is None else search.wander(seed))
+        if seed is not None:
+            return search.verdict(search.wander(seed))
+        verdict = search.verdict(search.run())
+        if search.is_doubtful(verdict):
+            runner.note("the scaling was drastic and the result is doubtful, so the problem is tried unscaled")
+            with suppress(ContradictionError):
+                plain = _Search(lowered, assembled, presolve(assembled, scaling=False), runner)
+                second = plain.verdict(plain.run())
+                sense = lowered.model.sense
+                if second.report and (not verdict.report or sense * (second.report.objective or 0) < sense * (verdict.report.objective or 0)):
+                    return second
+        return replace(verdict, log=tuple(runner.log))
 
 
 class _Search:
@@ -105,7 +118,7 @@ class _Search:
         else:
             self._seek_interior()
         if self.anchor is None:
-            if self.margin_bound > MARGIN_TOLERANCE:
+            if self.margin_bound > (MARGIN_TOLERANCE if self.runner.has_time else _CONCLUSIVE_MARGIN):
                 self.runner.note("no point and no certificate of infeasibility passed its check")
                 return "unknown"
             self.runner.note(
@@ -138,6 +151,15 @@ class _Search:
             x = frame.point(0.999 * answer.point)
             self.best = self._offer(x) or self._move_inside(x) or self.best
         return "feasible"
+
+    def is_doubtful(self, verdict: Verdict) -> bool:
+        """Tell whether a weak result may be the fault of a drastic scaling."""
+        factors = np.concatenate([[1.0], *(S.diagonal() for S in self.base.congruences)])
+        if verdict.status == "feasible":
+            is_weak = verdict.gap is None and self.lowered.model.objective is not None
+        else:
+            is_weak = verdict.status in ("unknown", "infeasible") and self.margin_bound > _CONCLUSIVE_MARGIN
+        return is_weak and factors.max() > _DRASTIC * factors.min()
 
     def verdict(self, status: str) -> Verdict:
         log, claimed = tuple(self.runner.log), self.runner.first_status or "not run"
