@@ -80,7 +80,7 @@ def load_filter(path: str | os.PathLike[str], *, dt: Any = 0) -> Filter:
     """
     table = read_table(path)
     try:
-        version = table.get("format", filter_module.FORMAT)
+        version = numbers_of(table.get("format", filter_module.FORMAT))
         if not np.array_equal(version, filter_module.FORMAT):
             raise lk.ModelError(f"it has format {version!r}, which needs a newer lmikit.")
         inner = table["filter"] if isinstance(table.get("filter"), dict) else table

@@ -82,11 +82,15 @@ def excited_part(plant: Plant, spec: Specification) -> tuple[Plant, Array] | Non
     if reached.all() or not reached.any():
         return None
     idle = plant.A[np.ix_(~reached, ~reached)]
-    if not oracles.is_stable(idle, dt=plant.dt) or (spec.region and not oracles.poles_in_region(idle, spec.region)):
+    if not oracles.is_stable(idle, dt=plant.dt) or (
+        spec.region and not oracles.poles_in_region(idle, spec.region)
+    ):
         return None
     kept = np.eye(len(reached))[:, reached]
     columns = {name: getattr(plant, name) @ kept for name in ("C", "L", "L2")}
-    return replace(plant, A=kept.T @ plant.A @ kept, B=plant.B[reached], B2=plant.B2[reached], **columns), kept
+    return replace(
+        plant, A=kept.T @ plant.A @ kept, B=plant.B[reached], B2=plant.B2[reached], **columns
+    ), kept
 
 
 def transformed(plant: AnyPlant, T: Array) -> AnyPlant:

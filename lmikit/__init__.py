@@ -44,6 +44,8 @@ from lmikit.searches.local import search
 from lmikit.searches.trials import SearchResult
 from lmikit.solving.solution import Solution
 
+# The modules write `import scipy`, which loads a submodule on first use, so this import is quick.
+
 __version__ = "0.1.0"
 
 __all__ = [

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from lmikit.errors import ModelError
 from lmikit.language.arrays import Array, as_array
@@ -37,7 +37,7 @@ def _system(A: Any, B: Any, C: Any, D: Any) -> tuple[Array, Array, Array, Array]
             f"The sizes do not fit: A is {A.shape}, B {B.shape}, C {C.shape} and D {D.shape}. "
             "They must be n×n, n×m, p×n and p×m."
         )
-    _, (units, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    _, (units, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
     return A * units / units[:, None], B / units[:, None], C * units, D
 
 
@@ -66,8 +66,8 @@ def gramian(A: Array, noise: Array, *, dt: Any = 0) -> Array:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if is_discrete(dt):
-            return linalg.solve_discrete_lyapunov(A, noise)
-        return linalg.solve_continuous_lyapunov(A, -noise)
+            return scipy.linalg.solve_discrete_lyapunov(A, noise)
+        return scipy.linalg.solve_continuous_lyapunov(A, -noise)
 
 
 def variances(A: Any, B: Any, C: Any, D: Any = 0, *, dt: Any = 0) -> Array:
@@ -174,7 +174,7 @@ def _crossings(system: tuple[Array, ...], level: float, discrete: bool) -> Array
     M[y, x], M[y, u], M[y, y] = C, D, -np.eye(p)
     if discrete:
         M[costate, costate], N[costate, costate], N[costate, y] = np.eye(n), A.T, C.T
-        roots = linalg.eigvals(M, N, check_finite=False)
+        roots = scipy.linalg.eigvals(M, N, check_finite=False)
         return np.abs(np.angle(roots[np.abs(np.abs(roots) - 1) < 1e-3]))
     M[costate, costate], M[costate, y], N[costate, costate] = -A.T, -C.T, np.eye(n)
     states, signals = slice(2 * n), slice(2 * n, None)
@@ -184,6 +184,6 @@ def _crossings(system: tuple[Array, ...], level: float, discrete: bool) -> Array
             - M[states, signals] @ np.linalg.solve(M[signals, signals], M[signals, states])
         )
     else:
-        roots = linalg.eigvals(M, N, check_finite=False)
+        roots = scipy.linalg.eigvals(M, N, check_finite=False)
     roots = roots[np.isfinite(roots)]
     return np.abs(roots[np.abs(roots.real) <= 1e-3 * np.abs(roots) + 1e-10 * np.abs(A).max()].imag)

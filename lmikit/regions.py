@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from lmikit.errors import ModelError
 from lmikit.language.arrays import Array, as_array
@@ -40,7 +40,7 @@ class Region:
     def _has_point(self) -> bool:
         # The region is convex and its own mirror image, so it is empty unless it meets the real
         # axis. There it is an interval, whose ends are where L + x·(M + Mᵀ) is singular.
-        ends = linalg.eigvals(self.L, -(self.M + self.M.T))
+        ends = scipy.linalg.eigvals(self.L, -(self.M + self.M.T))
         ends = np.sort(np.append(ends[np.isfinite(ends)].real, 0.0))
         reach = 1 + np.abs(ends).max()
         trials = np.concatenate([(ends[1:] + ends[:-1]) / 2, [ends[0] - reach, ends[-1] + reach]])
@@ -81,7 +81,7 @@ class Region:
 class _Intersection(Region):
     def __init__(self, *members: Region) -> None:
         vars(self)["members"] = members
-        self._set(*(linalg.block_diag(*(getattr(r, name) for r in members)) for name in "LM"))
+        self._set(*(scipy.linalg.block_diag(*(getattr(r, name) for r in members)) for name in "LM"))
 
     members: tuple[Region, ...]
 

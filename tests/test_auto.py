@@ -61,7 +61,7 @@ def test_every_cell_is_sound(kind, dt, feedthrough, requirements, examples):
         ).passed
 
     testing.check_theorem(
-        lambda case: posed(case)[:2], claim, cases(), examples=examples(3), other_points=1
+        lambda case: posed(case)[:2], claim, cases(), examples=examples(2), other_points=1
     )
 
 

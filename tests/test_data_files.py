@@ -76,6 +76,7 @@ def test_csv_as_people_save_it(tmp_path, contents):
         ("A.csv", b"1.500;2,5", "decimals or thousands"),
         ("A.csv", b"1,2\n3", "line 2"),
         ("A.csv", b"1,x\n3,4", 'line 1: "x"'),
+        ("A.csv", b"#DIV/0!\n3", "line 1"),
         ("A.csv", b"nan\n3", "line 1"),
         ("A.csv", b"Gr\xf6\xdfe\n1", "UTF-8"),
         ("d.json", b'{"A": 1, "A": 2}', "twice"),

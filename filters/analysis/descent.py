@@ -99,7 +99,10 @@ class _Loop:
             )
             # The floor keeps the logarithm smooth where the gain vanishes.
             gain = float(np.hypot(values[0], self.floor))
-            yield np.log(gain), np.outer(before @ self.left, self.right @ after).real * values[0] / gain**2
+            yield (
+                np.log(gain),
+                np.outer(before @ self.left, self.right @ after).real * values[0] / gain**2,
+            )
 
     def margins(self, region: Region, speed: float) -> Iterator[Term]:
         """Yield how far each of the filter's poles lies inside a region, from the worst."""
@@ -138,19 +141,16 @@ class _Descent:
             [spec.has_h2, spec.has_h2 and spec.feedthrough and discrete],
         ]
         # Each block is measured in its own size; a zero D in that of an estimate over a measurement.
-        sizes = [
-            [0, 0],
-            *(
-                [0, np.abs(L).max() / (np.abs(nominal.C).max() or 1)]
-                for L in (nominal.L, nominal.L2)
-            ),
+        ratios = [
+            1,
+            *(np.abs(L).max() / (np.abs(nominal.C).max() or 1) for L in (nominal.L, nominal.L2)),
         ]
-        units: list[list[Array]] = [
+        units = [
             [
-                np.full(M.shape, bool(f) * (np.abs(M).max() or size or 1.0))
-                for M, f, size in zip(*row, strict=True)
+                np.full(M.shape, bool(f) * (np.abs(M).max() or ratio or 1.0))
+                for M, f in zip(row, flags, strict=True)
             ]
-            for row in zip(grid, free, sizes, strict=True)
+            for row, flags, ratio in zip(grid, free, ratios, strict=True)
         ]
         skip = len(start.A) if self.as_observer else 0
         self.theta, self.units = np.block(grid)[:, skip:], np.block(units)[:, skip:]

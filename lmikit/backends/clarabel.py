@@ -1,7 +1,7 @@
 """Clarabel, an interior-point solver."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.compiler.measure import ProblemSize
@@ -31,9 +31,9 @@ class Clarabel(Backend):
             setattr(options, name, value)
         matrix, constants = form.triangles(upper=True)
         cones = [clarabel.PSDTriangleConeT(lmi.order) for lmi in form.lmis]
-        quadratic = sparse.csc_matrix((len(form.cost),) * 2)
+        quadratic = scipy.sparse.csc_matrix((len(form.cost),) * 2)
         found = clarabel.DefaultSolver(
-            quadratic, form.cost, sparse.csc_matrix(-matrix), constants, cones, options
+            quadratic, form.cost, scipy.sparse.csc_matrix(-matrix), constants, cones, options
         ).solve()
         duals = form.from_triangles(np.array(found.z), upper=True)
         return Answer(str(found.status), np.array(found.x), duals)

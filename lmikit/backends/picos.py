@@ -7,8 +7,8 @@ from typing import Any
 import cvxopt
 import numpy as np
 import picos
+import scipy
 from cvxopt import misc
-from scipy import sparse
 
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.conelp import Watch
@@ -117,7 +117,7 @@ class PicosBackend(Backend):
 
 
 def _spmatrix(matrix: Any) -> Any:
-    entries = sparse.coo_array(matrix)
+    entries = scipy.sparse.coo_array(matrix)
     return cvxopt.spmatrix(
         entries.data.tolist(), entries.row.tolist(), entries.col.tolist(), entries.shape
     )

@@ -1,6 +1,6 @@
 """SCS, a first-order solver. Its points are only nearly feasible, so they are often repaired."""
 
-from scipy import sparse
+import scipy
 
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.compiler.standard import StandardForm
@@ -24,7 +24,7 @@ class Scs(Backend):
             "eps_infeas": 1e-10,
             "max_iters": 20_000,
         }
-        data = {"A": sparse.csc_matrix(-matrix), "b": constants, "c": form.cost}
+        data = {"A": scipy.sparse.csc_matrix(-matrix), "b": constants, "c": form.cost}
         cones = {"s": [lmi.order for lmi in form.lmis]}
         try:
             solver = scs.SCS(data, cones, **chosen | dict(settings.options))

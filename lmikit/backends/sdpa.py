@@ -11,7 +11,7 @@ from json import dumps
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.compiler.standard import StandardForm
@@ -25,16 +25,16 @@ _OPTIONS = (
 _WORKER = """
 import json, sys
 import numpy as np
-from scipy import sparse
+import scipy
 from sdpap import SymCone, param
 from sdpap.sdpacall import sdpacall
 
 folder, options = sys.argv[1], json.loads(sys.argv[2])
 data = np.load(folder + "/problem.npz")
-b, c = (sparse.csc_matrix(data[name][:, None]) for name in "bc")
+b, c = (scipy.sparse.csc_matrix(data[name][:, None]) for name in "bc")
 cone = SymCone(s=tuple(data["orders"].tolist()))
 options = param(options, sdpacall.get_backend_info()["gmp"])
-x, y, _, info = sdpacall.solve_sdpa(sparse.load_npz(folder + "/A.npz"), b, c, cone, options)
+x, y, _, info = sdpacall.solve_sdpa(scipy.sparse.load_npz(folder + "/A.npz"), b, c, cone, options)
 np.savez(folder + "/answer.npz", x=x.toarray(), y=y.toarray(), status=info["phasevalue"])
 """
 
@@ -58,8 +58,8 @@ class Sdpa(Backend):
         orders = [lmi.order for lmi in form.lmis]
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            matrix = sparse.csc_matrix(-sparse.vstack(form.coefficients).T)
-            sparse.save_npz(folder / "A.npz", matrix, compressed=False)
+            matrix = scipy.sparse.csc_matrix(-scipy.sparse.vstack(form.coefficients).T)
+            scipy.sparse.save_npz(folder / "A.npz", matrix, compressed=False)
             constants = np.concatenate([constant.ravel() for constant in form.constants])
             np.savez(folder / "problem.npz", b=-form.cost, c=constants, orders=orders)
             command = [sys.executable, "-P", "-c", _WORKER, name, dumps(options)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
+import scipy
 
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.conelp import Watch
@@ -129,8 +129,8 @@ class _Run:
                 _view(x)[:], _view(z)[:] = 0, 0
                 return
             right = [root.T @ part @ root for root, part in zip(roots, self.split(z), strict=True)]
-            half = blas.dtrsv(triangle, _view(x) - scaled.adjoint(right), trans=1)
-            _view(x)[:] = blas.dtrsv(triangle, half)
+            half = scipy.linalg.blas.dtrsv(triangle, _view(x) - scaled.adjoint(right), trans=1)
+            _view(x)[:] = scipy.linalg.blas.dtrsv(triangle, half)
             _view(z)[:] = -_joined(scaled.apply(_view(x))) - _joined(right)
 
         return solve
@@ -144,7 +144,7 @@ class _Run:
             matrix = schur_matrix(scaled, self.storage).T
             matrix[np.diag_indices(len(matrix))] *= 1 + self.shift
             with blas_threads(self.threads):
-                triangle, failure = lapack.dpotrf(matrix, clean=0, overwrite_a=1)
+                triangle, failure = scipy.linalg.lapack.dpotrf(matrix, clean=0, overwrite_a=1)
             if not failure:
                 return triangle
             self.shift *= 30

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -14,6 +15,8 @@ _BORROWING = threading.RLock()
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> Any:
+    for module in ("scipy.linalg", "cvxopt"):
+        import_module(module)
     # Scanning for BLAS libraries takes milliseconds, and only an import can add one.
     return ThreadpoolController().select(user_api="blas")
 

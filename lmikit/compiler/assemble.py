@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from lmikit.compiler.lower import Lowered, Piece
 from lmikit.compiler.standard import Lmi, StandardForm
@@ -43,7 +43,7 @@ def assemble(lowered: Lowered) -> Assembled:
         )
         for p, equal in zip(pieces, equalities, strict=True)
     ]
-    identity = sparse.eye_array(layout.size, format="csr")
+    identity = scipy.sparse.eye_array(layout.size, format="csr")
     cost, offset = np.zeros(layout.size), 0.0
     if lowered.objective is not None:
         goal = _real_lmi(lowered.objective, layout, strict=False)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
 
 from lmikit.compiler.assemble import Assembled
 from lmikit.compiler.rank import Factor, factor_columns, factor_gram, is_small
@@ -53,10 +53,10 @@ class Presolved:
         for remaining in (2, 1, 0) if len(order) else ():
             residual = np.empty(len(order))
             residual[order] = target - self.form.adjoint(duals)
-            half = linalg.solve_triangular(triangle, residual, trans="T", check_finite=False)
+            half = scipy.linalg.solve_triangular(triangle, residual, trans="T", check_finite=False)
             if not remaining:
                 return duals, float(np.linalg.norm(half))
-            step = linalg.solve_triangular(triangle, half, check_finite=False)[order]
+            step = scipy.linalg.solve_triangular(triangle, half, check_finite=False)[order]
             duals = [z + part for z, part in zip(duals, self.form.apply(step), strict=True)]
         return duals, 0.0
 
@@ -107,9 +107,9 @@ def recentre(presolved: Presolved, x: Array, congruences: Sequence[Array]) -> Pr
     )
     count = len(form.cost)
     if has_small_size(form):
-        triangle = linalg.qr(form.triangles()[0].toarray(), mode="r")[0][:count]
-        form = form.restricted(linalg.solve_triangular(triangle, np.eye(count)))
-        factor = Factor(np.arange(count), np.eye(count), sparse.csr_array((count, 0)))
+        triangle = scipy.linalg.qr(form.triangles()[0].toarray(), mode="r")[0][:count]
+        form = form.restricted(scipy.linalg.solve_triangular(triangle, np.eye(count)))
+        factor = Factor(np.arange(count), np.eye(count), scipy.sparse.csr_array((count, 0)))
     elif (factor := factor_gram(form)).unseen.shape[1]:
         raise np.linalg.LinAlgError("the recentred problem is numerically singular")
     total = [old @ new for old, new in zip(presolved.congruences, congruences, strict=True)]
@@ -130,7 +130,7 @@ def assembled_duals(
         matrix = equalities.triangles()[0].toarray() * presolved.units
         norms = np.linalg.norm(matrix, axis=1)
         norms[norms == 0] = 1
-        multipliers = linalg.lstsq(matrix.T / norms, rest, cond=1e-12)[0] / norms
+        multipliers = scipy.linalg.lstsq(matrix.T / norms, rest, cond=1e-12)[0] / norms
         others = equalities.from_triangles(multipliers)
     sources = iter(found), iter(others)
     return [next(sources[equal]) for equal in assembled.equalities]
@@ -155,7 +155,9 @@ def _eliminate(equalities: StandardForm) -> tuple[Array, Array]:
     factor = factor_columns(matrix)
     origin = np.zeros(matrix.shape[1])
     for _ in range(2 if len(factor.kept) else 0):
-        origin[factor.kept] -= linalg.lstsq(matrix[:, factor.kept], constants + matrix @ origin)[0]
+        origin[factor.kept] -= scipy.linalg.lstsq(
+            matrix[:, factor.kept], constants + matrix @ origin
+        )[0]
     # A least-squares residual r has rᵀE = 0 and rᵀb = |r|², so it is the certificate.
     size = np.linalg.norm(np.abs(matrix) @ np.abs(origin) + np.abs(constants))
     if np.linalg.norm(constants + matrix @ origin) > _EQUALITY_TOLERANCE * size:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
 
 from lmikit.compiler.schur import schur_matrix
 from lmikit.compiler.standard import StandardForm
@@ -31,16 +31,16 @@ class Factor:
 
     def selection(self) -> Any:
         """Return the sparse matrix whose columns pick the kept coordinates, in their order."""
-        return sparse.eye_array(self.unseen.shape[0], format="csc")[:, np.sort(self.kept)]
+        return scipy.sparse.eye_array(self.unseen.shape[0], format="csc")[:, np.sort(self.kept)]
 
 
 def _factor(upper: Array, order: Array, rank: int) -> Factor:
     triangle = np.asfortranarray(upper[:rank, :rank])
     coupling = upper[:rank, rank:]
     if coupling.size:
-        coupling = linalg.solve_triangular(triangle, coupling, check_finite=False)
-    unseen = sparse.vstack(
-        [sparse.csr_array(-coupling), sparse.eye_array(len(order) - rank)], "csr"
+        coupling = scipy.linalg.solve_triangular(triangle, coupling, check_finite=False)
+    unseen = scipy.sparse.vstack(
+        [scipy.sparse.csr_array(-coupling), scipy.sparse.eye_array(len(order) - rank)], "csr"
     )
     return Factor(order[:rank], triangle, unseen[np.argsort(order)])
 
@@ -49,7 +49,7 @@ def factor_columns(matrix: Array, tolerance: float = RANK_TOLERANCE) -> Factor:
     """Return the independent columns of a dense matrix, by a pivoted QR factorisation."""
     if not matrix.size:
         return _factor(np.zeros((0, matrix.shape[1])), np.arange(matrix.shape[1]), 0)
-    upper, order = linalg.qr(matrix, mode="r", pivoting=True)
+    upper, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
     pivots = np.abs(upper.diagonal())
     return _factor(upper, order, int(np.sum(pivots > tolerance * max(pivots[0], 1e-2))))
 
@@ -64,6 +64,6 @@ def factor_gram(form: StandardForm) -> Factor:
     norms[norms <= 1e-7 * norms.max()] = max(norms.max(), 1)
     gram /= norms
     gram /= norms[:, None]
-    upper, order, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-13, overwrite_a=1)
+    upper, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=1e-13, overwrite_a=1)
     upper *= norms[order - 1]
     return _factor(upper, order - 1, rank)

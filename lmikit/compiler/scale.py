@@ -8,8 +8,7 @@ and is repeated with more weight on large coefficients and less on tiny ones, wh
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from lmikit.compiler.standard import StandardForm
 from lmikit.compiler.variables import Variable
@@ -54,14 +53,16 @@ class _Fit:
             [0, 0, 0, 1], signs
         )
         shape = (len(logs), self.count)
-        matrix = sparse.csr_array(
+        matrix = scipy.sparse.csr_array(
             (entries.T.ravel(), places.T.ravel(), 4 * np.arange(len(logs) + 1)), shape
         )
         exponents, weights = np.zeros(self.count), shares
         for _ in range(_PASSES):
             weighted = matrix.multiply(weights[:, None]).T.tocsr()
-            normal = weighted @ matrix + 1e-7 * sparse.eye_array(self.count)
-            exponents = splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(-(weighted @ logs))
+            normal = weighted @ matrix + 1e-7 * scipy.sparse.eye_array(self.count)
+            exponents = scipy.sparse.linalg.splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(
+                -(weighted @ logs)
+            )
             residuals = logs + matrix @ exponents
             if np.abs(residuals).max(initial=0) < 8:
                 break

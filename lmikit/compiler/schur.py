@@ -11,8 +11,7 @@ from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import blas
+import scipy
 
 from lmikit.compiler.standard import Lmi, StandardForm
 from lmikit.compiler.variables import Variable
@@ -87,8 +86,10 @@ def schur_matrix(form: StandardForm, storage: Array | None = None) -> Array:
         stacks = [np.concatenate(stack, axis=1) for stack in zip(*parts, strict=True)]
         _add_block(matrix[places[u], places[v]], u, v, stacks)
     if rows:
-        matrix = blas.dsyrk(1.0, np.array(rows).T, 1.0, matrix.T, lower=0, overwrite_c=1).T
-    if sparse.issparse(form.basis) and _is_selection(form.basis):
+        matrix = scipy.linalg.blas.dsyrk(
+            1.0, np.array(rows).T, 1.0, matrix.T, lower=0, overwrite_c=1
+        ).T
+    if scipy.sparse.issparse(form.basis) and _is_selection(form.basis):
         kept = form.basis.tocsc().indices
         return matrix if len(kept) == size else matrix[kept].take(kept, axis=1)
     matrix = np.tril(matrix)

@@ -1,7 +1,7 @@
 """The standard form as text in SDPA's sparse format."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from lmikit.compiler.assemble import Assembled
 from lmikit.errors import ModelError
@@ -22,7 +22,7 @@ def sdpa_text(assembled: Assembled) -> str:
         form.lmis, form.coefficients, assembled.equalities, strict=True
     ):
         i, j = np.triu_indices(lmi.order)
-        table = sparse.hstack([-lmi.constant.reshape(-1, 1), coefficients], "csr")[
+        table = scipy.sparse.hstack([-lmi.constant.reshape(-1, 1), coefficients], "csr")[
             i * lmi.order + j
         ]
         if equal or lmi.order == 1:

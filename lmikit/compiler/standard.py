@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from lmikit.compiler.variables import Layout, Variable
 from lmikit.language.arrays import Array
@@ -126,7 +126,7 @@ class StandardForm:
         for lmi in self.lmis:
             flat = lmi.expanded(self.layout, lmi.terms)
             dense = flat.matrices.reshape(-1, lmi.order**2)
-            result.append(sparse.csc_array((self.basis[flat.columns].T @ dense).T))
+            result.append(scipy.sparse.csc_array((self.basis[flat.columns].T @ dense).T))
         return result
 
     def apply(self, y: Array) -> list[Array]:
@@ -165,7 +165,7 @@ class StandardForm:
     def restricted(self, directions: Any) -> "StandardForm":
         """Return the form in new coordinates z, where y = directions·z."""
         basis = self.basis @ directions
-        basis = sparse.csr_array(basis) if sparse.issparse(basis) else basis
+        basis = scipy.sparse.csr_array(basis) if scipy.sparse.issparse(basis) else basis
         return StandardForm(self.layout, self.lmis, directions.T @ self.cost, basis)
 
     def triangles(self, *, upper: bool = False) -> tuple[Any, Array]:
@@ -176,9 +176,9 @@ class StandardForm:
         rows, constants = [], []
         for lmi, coefficients in zip(self.lmis, self.coefficients, strict=True):
             i, j, weight = _triangle(lmi.order, upper)
-            rows.append(sparse.diags_array(weight) @ coefficients.tocsr()[i * lmi.order + j])
+            rows.append(scipy.sparse.diags_array(weight) @ coefficients.tocsr()[i * lmi.order + j])
             constants.append(weight * lmi.constant[i, j])
-        return sparse.vstack(rows, format="csc"), np.concatenate(constants)
+        return scipy.sparse.vstack(rows, format="csc"), np.concatenate(constants)
 
     def from_triangles(self, stacked: Array, *, upper: bool = False) -> list[Array]:
         """Return the symmetric matrices for a vector that is laid out as in `triangles`."""

@@ -7,6 +7,8 @@ from typing import Any
 from lmikit.errors import ModelError
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+# A spreadsheet's errors, such as #DIV/0! and #N/A, start like comments but are cells.
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z]+[/!?]))")
 _MISSING = ("nan", "inf", "-inf", "na", "n/a", "null", "none")
 
 
@@ -59,7 +61,7 @@ def parse_csv(text: str) -> list[list[float]]:
         for k, line in enumerate(text.replace("−", "-").split("\n"), 1)
         if line.strip(' \t,;"')
     ]
-    lines = [(k, line) for k, line in lines if not line.lstrip().startswith(("#", "%"))]
+    lines = [(k, line) for k, line in lines if not _COMMENT.match(line)]
     numeric = "".join(line for _, line in lines if re.match(r'[\s",;]*[\d.+-]', line))
     delimiter = next((mark for mark in ";\t|," if mark in numeric), " ")
     try:
@@ -109,7 +111,7 @@ def parse_csv(text: str) -> list[list[float]]:
 
 def _is_heading(cells: list[str], delimiter: str) -> bool:
     filled = [cell for cell in cells if cell]
-    if any(cell.lower() in _MISSING for cell in filled):
+    if any(cell.lower() in _MISSING or cell[0] == "#" for cell in filled):
         return False
     is_title = delimiter == " " and filled[0][0].isalpha()
     return is_title or all(re.match(r"[^\d.+-]", cell) for cell in filled)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from lmikit.algebra.evaluate import Floats, Rounded
 from lmikit.algebra.interpret import Binding, Interpreter, Values
@@ -155,7 +155,7 @@ def _definiteness(piece: Rounded) -> tuple[float, float]:
         size = float(hermitian_part(piece.magnitude * both).sum(axis=1).max())
         if (clearance := eigenvalues[0] / size - _rounding(piece)) > 0:
             inverse_root = root[:, None] * vectors / np.sqrt(eigenvalues)
-            return 1 / float(linalg.svdvals(inverse_root)[0]) ** 2, float(clearance)
+            return 1 / float(scipy.linalg.svdvals(inverse_root)[0]) ** 2, float(clearance)
     return float(np.linalg.eigvalsh(value)[0]), 0.0
 
 

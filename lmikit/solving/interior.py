@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
 
 from lmikit.compiler.standard import StandardForm, scalar_lmi
 from lmikit.language.arrays import Array
@@ -61,7 +61,9 @@ def margin_problem(form: StandardForm, *, strict_only: bool) -> MarginProblem:
         lmis.append(scalar_lmi(0.0, row))
     traces /= _total_order(form.constants, homogeneous)
     lmis += [scalar_lmi(-1.0, traces), scalar_lmi(2.0, -traces)]
-    basis = sparse.block_diag([sparse.csr_array(form.basis), sparse.eye_array(extra)], "csr")
+    basis = scipy.sparse.block_diag(
+        [scipy.sparse.csr_array(form.basis), scipy.sparse.eye_array(extra)], "csr"
+    )
     cost = np.zeros(basis.shape[1])
     cost[-1] = -1
     return MarginProblem(StandardForm(form.layout, lmis, cost, basis), len(form.lmis), homogeneous)
@@ -72,7 +74,9 @@ def share_to_boundary(outside: Sequence[Array], inside: Sequence[Array]) -> floa
     deficit = 0.0
     for first, second in zip(outside, inside, strict=True):
         try:
-            deficit = max(deficit, -float(linalg.eigvalsh(first, second, check_finite=False)[0]))
+            deficit = max(
+                deficit, -float(scipy.linalg.eigvalsh(first, second, check_finite=False)[0])
+            )
         except np.linalg.LinAlgError:
             continue
     return deficit / (1 + deficit)

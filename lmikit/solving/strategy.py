@@ -82,12 +82,18 @@ def decide(lowered: Lowered, options: Options, seed: int | None = None) -> Verdi
             return search.verdict(search.wander(seed))
         verdict = search.verdict(search.run())
         if search.is_doubtful(verdict):
-            runner.note("the scaling was drastic and the result is doubtful, so the problem is tried unscaled")
+            runner.note(
+                "the scaling was drastic and the result is doubtful, so the problem is tried unscaled"
+            )
             with suppress(ContradictionError):
                 plain = _Search(lowered, assembled, presolve(assembled, scaling=False), runner)
                 second = plain.verdict(plain.run())
                 sense = lowered.model.sense
-                if second.report and (not verdict.report or sense * (second.report.objective or 0) < sense * (verdict.report.objective or 0)):
+                if second.report and (
+                    not verdict.report
+                    or sense * (second.report.objective or 0)
+                    < sense * (verdict.report.objective or 0)
+                ):
                     return second
         return replace(verdict, log=tuple(runner.log))
 
@@ -118,7 +124,9 @@ class _Search:
         else:
             self._seek_interior()
         if self.anchor is None:
-            if self.margin_bound > (MARGIN_TOLERANCE if self.runner.has_time else _CONCLUSIVE_MARGIN):
+            if self.margin_bound > (
+                MARGIN_TOLERANCE if self.runner.has_time else _CONCLUSIVE_MARGIN
+            ):
                 self.runner.note("no point and no certificate of infeasibility passed its check")
                 return "unknown"
             self.runner.note(
@@ -158,7 +166,10 @@ class _Search:
         if verdict.status == "feasible":
             is_weak = verdict.gap is None and self.lowered.model.objective is not None
         else:
-            is_weak = verdict.status in ("unknown", "infeasible") and self.margin_bound > _CONCLUSIVE_MARGIN
+            is_weak = (
+                verdict.status in ("unknown", "infeasible")
+                and self.margin_bound > _CONCLUSIVE_MARGIN
+            )
         return is_weak and factors.max() > _DRASTIC * factors.min()
 
     def verdict(self, status: str) -> Verdict:
