@@ -127,3 +127,8 @@ def test_a_lost_worker_costs_only_its_own_point():
     with Lossy(1) as executor:
         found = lk.sweep(DECAY, A, over={"a": [0, 0.5]}, executor=executor)
     assert [trial.ok for trial in found.trials] == [False, True]
+
+
+def test_a_time_limit_covers_the_whole_search():
+    found = lk.sweep(DECAY, A, over={"a": [0, 0.5]}, time_limit=1e-9)
+    assert [trial.solution for trial in found.trials] == [None, None]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
@@ -145,7 +146,7 @@ class _Descent:
             1,
             *(np.abs(L).max() / (np.abs(nominal.C).max() or 1) for L in (nominal.L, nominal.L2)),
         ]
-        units = [
+        units: Any = [
             [
                 np.full(M.shape, bool(f) * (np.abs(M).max() or ratio or 1.0))
                 for M, f in zip(row, flags, strict=True)

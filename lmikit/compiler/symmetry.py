@@ -6,8 +6,8 @@ import numpy as np
 
 from lmikit.algebra.evaluate import Floats, Rounded
 from lmikit.algebra.interpret import Binding, Interpreter
-from lmikit.compiler.bind import asymmetry
 from lmikit.compiler.terms import Affine, Term
+from lmikit.compiler.values import asymmetry
 from lmikit.compiler.variables import Layout, Variable
 from lmikit.language.arrays import Array
 from lmikit.language.blocks import Block, label

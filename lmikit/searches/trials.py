@@ -1,5 +1,6 @@
 """What the searches share: one trial, the record of all, and running many."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 from lmikit.compiler.bind import by_name
 from lmikit.errors import ModelError, SolverError
 from lmikit.problem import CompiledProblem, Problem
+from lmikit.solving.runner import check_time_limit
 from lmikit.solving.solution import Solution
 
 Point = dict[str, float]
@@ -81,9 +83,14 @@ class SearchResult:
 class _Compiled:
     problem: CompiledProblem
     options: Mapping[str, Any]
+    deadline: float | None
+    """By the wall clock, which other processes share."""
 
-    def __call__(self, point: Point) -> Solution:
-        return self.problem.solve(point, **self.options)
+    def __call__(self, point: Point) -> Solution | None:
+        left = None if self.deadline is None else self.deadline - time.time()
+        if left is not None and left <= 0:
+            return None
+        return self.problem.solve(point, time_limit=left, **self.options)
 
 
 @dataclass(frozen=True)
@@ -111,10 +118,13 @@ def make_task(
         return Task(target)
     options = dict(options)
     building = {name: options.pop(name) for name in ("polya", "limits") if name in options}
-    errors = []
+    seconds = check_time_limit(options.pop("time_limit", None))
+    deadline, errors = None if seconds is None else time.time() + seconds, []
     for point in points:
         try:
-            return Task(_Compiled(target.compile(by_name(data) | point, **building), options))
+            return Task(
+                _Compiled(target.compile(by_name(data) | point, **building), options, deadline)
+            )
         except ModelError as error:
             errors.append(error)
     raise errors[0]

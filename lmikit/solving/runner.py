@@ -15,6 +15,13 @@ from lmikit.errors import ModelError
 from lmikit.language.arrays import hermitian_part
 
 
+def check_time_limit(limit: Any) -> float | None:
+    """Return a time limit, or raise ModelError."""
+    if limit is not None and not (isinstance(limit, Real) and limit > 0):
+        raise ModelError(f"time_limit is {limit!r}. Give a positive number of seconds, or None.")
+    return None if limit is None else float(limit)
+
+
 @dataclass(frozen=True)
 class Options:
     """The user's choices for one solve."""
@@ -25,11 +32,7 @@ class Options:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        limit = self.time_limit
-        if limit is not None and not (isinstance(limit, Real) and limit > 0):
-            raise ModelError(
-                f"time_limit is {limit!r}. Give a positive number of seconds, or None."
-            )
+        check_time_limit(self.time_limit)
         if not isinstance(self.solver_options, Mapping):
             raise ModelError(f"solver_options must be a dict, not {self.solver_options!r}.")
 
