@@ -80,7 +80,9 @@ def test_refinement_beats_the_papers(name, goal):
     assert not (result.filter.D.any() or result.filter.D2.any())
 
 
-def test_the_floor_of_the_discrete_example():
+def test_the_floors_of_the_examples():
+    # A filter that knew Γ could estimate the continuous example's state exactly.
+    assert design(**example("norm_bounded_continuous")).lower_bound == 0
     assert design(**example("norm_bounded_discrete")).lower_bound ** 2 == pytest.approx(
         0.80019, abs=1e-5
     )

@@ -132,3 +132,9 @@ def test_a_lost_worker_costs_only_its_own_point():
 def test_a_time_limit_covers_the_whole_search():
     found = lk.sweep(DECAY, A, over={"a": [0, 0.5]}, time_limit=1e-9)
     assert [trial.solution for trial in found.trials] == [None, None]
+
+
+def test_bisection_takes_a_bilinear_problem_as_written():
+    rate = lk.Scalar("rate")
+    bilinear = lk.Problem([P > 0, lk.He(P @ A["A"]) + 2 * rate * P < 0], maximize=rate)
+    assert lk.bisect(bilinear, over={"rate": (0, 5)}).solution.value == pytest.approx(1, abs=1e-4)

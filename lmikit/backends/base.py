@@ -64,7 +64,7 @@ class Backend(ABC):
 
     def memory(self, size: ProblemSize) -> float:
         """Estimate the peak memory in bytes, by default that of a few flattened copies."""
-        return 8.0 * size.unknowns * (8 * size.entries + 3 * size.unknowns)
+        return 8.0 * size.unknowns * (8 * size.entries + 16 * size.equations + 3 * size.unknowns)
 
     def check_options(self, options: Mapping[str, Any], known: Sequence[str]) -> None:
         """Raise ModelError for an option that the solver does not have."""

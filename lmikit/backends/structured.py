@@ -43,7 +43,7 @@ class Structured(Backend):
     def memory(self, size: ProblemSize) -> float:
         # The Schur matrix, presolve's factor and a copy in passing; then CVXOPT's work vectors.
         return 8.0 * (
-            4 * size.unknowns**2 + 100 * size.entries + 4 * size.unknowns * size.equations
+            4 * size.unknowns**2 + 100 * size.entries + 16 * size.unknowns * size.equations
         )
 
 

@@ -107,8 +107,8 @@ def _remedy(model: Model, node: Expr) -> str:
     for name in sorted(node.unknowns):
         if model.symbols[name].shape == SCALAR:
             return (
-                f'It multiplies {names}. Declare {name} as Data("{name}") and find it by '
-                "bisection with lk.bisect, or with lk.search."
+                f"It multiplies {names}. Find {name} by bisection instead, with "
+                f'lk.bisect(problem, data, over={{"{name}": (low, high)}}).'
             )
     return f"It multiplies {names}. Make their product a new unknown, with lk.substitute."
 

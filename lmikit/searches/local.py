@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -109,6 +110,8 @@ def search(
         raise ModelError(
             f"budget and starts are {budget!r} and {starts!r}. Give whole numbers from 1."
         )
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ModelError(f"seed is {seed!r}. Give a whole number of at least 0.")
     points = [by_name(guess) for guess in guesses][:budget]
     if any(set(point) != set(box.names) for point in points):
         raise ModelError(f"Each guess needs a value for each of {', '.join(box.names)}.")

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from lmikit.compiler.bind import by_name
+from lmikit.derive.steps import substitute
 from lmikit.errors import ModelError, SolverError
+from lmikit.language.symbols import Data, Scalar
 from lmikit.problem import CompiledProblem, Problem
 from lmikit.solving.runner import check_time_limit
 from lmikit.solving.solution import Solution
@@ -116,6 +118,10 @@ def make_task(
                 "Search a Problem with its data, or a function with no data or solve options."
             )
         return Task(target)
+    # An unknown Scalar that is searched becomes a given one, which makes a bilinear problem linear.
+    for name in points[0].keys() & target.unknowns.keys():
+        if isinstance(unknown := target.unknowns[name], Scalar):
+            target = substitute(target, {unknown: Data(name)})
     options = dict(options)
     building = {name: options.pop(name) for name in ("polya", "limits") if name in options}
     seconds = check_time_limit(options.pop("time_limit", None))
@@ -148,6 +154,10 @@ class Record:
         self, executor: Executor, job: Callable[[Point], T], points: Sequence[Point]
     ) -> Iterator[T | Trial]:
         """Yield each job's result in order, or a failed trial where its worker was lost."""
+        if not hasattr(executor, "submit"):
+            raise ModelError(
+                f"executor is {executor!r}. Give a concurrent.futures executor, or None."
+            )
         futures = [executor.submit(job, point) for point in points]
         taken = 0
         try:

@@ -17,7 +17,7 @@ from lmikit.language.arrays import hermitian_part
 
 def check_time_limit(limit: Any) -> float | None:
     """Return a time limit, or raise ModelError."""
-    if limit is not None and not (isinstance(limit, Real) and limit > 0):
+    if limit is not None and not (isinstance(limit, Real) and float(limit) > 0):
         raise ModelError(f"time_limit is {limit!r}. Give a positive number of seconds, or None.")
     return None if limit is None else float(limit)
 
