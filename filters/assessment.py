@@ -13,7 +13,7 @@ from filters.plant import AnyPlant, is_certain
 from filters.proof import prove
 from filters.specification import REQUIREMENTS, Bounds, check_specification
 from filters.synthesis import method_for
-from lmikit.cli import format_table
+from lmikit.printing import format_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

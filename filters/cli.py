@@ -18,8 +18,9 @@ from filters.report import html_report
 from filters.reproduce import published_cases, reproduce
 from filters.result import Design
 from filters.synthesis import design
-from lmikit.cli import check_output, echo_json, format_table, json_option, solver_option
+from lmikit.cli import check_output, echo_json, json_option, solver_option
 from lmikit.formats import check_writable, read_toml, save_data, write_file
+from lmikit.printing import format_table
 
 
 def _design_file(name: str) -> Path:

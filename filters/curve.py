@@ -12,7 +12,7 @@ from filters.plant import AnyPlant
 from filters.result import Design
 from filters.synthesis import design
 from lmikit import Array
-from lmikit.cli import format_table
+from lmikit.printing import format_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,7 +12,7 @@ from filters.filter import Filter
 from filters.floor import lower_bound
 from filters.plant import AnyPlant
 from filters.specification import Bounds, Specification
-from lmikit.cli import format_matrix
+from lmikit.printing import format_matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,10 +18,8 @@ from lmikit.derive.steps import (
 from lmikit.errors import LMIError, ModelError, SolverError, TooLargeError, suggest
 from lmikit.formats.data import load_data
 from lmikit.formats.theorems import load, parse
-from lmikit.language.arrays import Array, as_array
-from lmikit.language.blocks import block, blockdiag, star
-from lmikit.language.constraint import Constraint
-from lmikit.language.expression import Expr, Simplex
+from lmikit.language import Array, Constraint, Expr, as_array, block
+from lmikit.language.blocks import blockdiag, star
 from lmikit.language.functions import (
     He,
     I,
@@ -36,6 +34,7 @@ from lmikit.language.functions import (
     trace,
     zeros,
 )
+from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import dims
 from lmikit.language.symbols import Data, Diagonal, Hermitian, Matrix, Scalar, Skew, Symmetric
 from lmikit.problem import CompiledProblem, Problem

@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 
 from lmikit.errors import ModelError
-from lmikit.language.blocks import block
-from lmikit.language.constraint import Constraint
-from lmikit.language.expression import Expr, as_expr, fit
+from lmikit.language import Constraint, Expr, as_expr, block, fit
 from lmikit.language.functions import He, I, kron, zeros
 from lmikit.regions import Region
 from lmikit.timebase import band_edges, is_discrete

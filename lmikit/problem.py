@@ -17,10 +17,9 @@ from lmikit.compiler.sdpa import sdpa_text
 from lmikit.errors import ModelError
 from lmikit.evidence.points import Report
 from lmikit.files import PathLike, write_file
-from lmikit.language.constraint import Constraint
-from lmikit.language.expression import Expr, Symbol
-from lmikit.language.model import Model, make_model
-from lmikit.render import as_latex, as_text
+from lmikit.language import Constraint, Expr, Model, Symbol
+from lmikit.language.model import make_model
+from lmikit.printing.problem import as_latex, as_text
 from lmikit.solving.check import check_point
 from lmikit.solving.runner import Options
 from lmikit.solving.solution import Solution

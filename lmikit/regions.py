@@ -7,9 +7,11 @@ import numpy as np
 import scipy
 
 from lmikit.errors import ModelError
-from lmikit.language.arrays import Array, as_array
+from lmikit.language import Array, as_array
 
 __all__ = ["Disk", "HalfPlane", "HorizontalStrip", "Parabola", "Region", "Sector", "Strip"]
+_RANK = 1e-12
+"""A singular value of M under this share of the largest is rounding."""
 
 
 class Region:
@@ -57,7 +59,7 @@ class Region:
     def factors(self) -> tuple[Array, Array]:
         """Return M1 and M2 of full row rank with M = M1ᵀ·M2."""
         u, values, vt = np.linalg.svd(self.M)
-        rank = max(1, int(np.sum(values > 1e-12 * values[0])))
+        rank = max(1, int(np.sum(values > _RANK * values[0])))
         root = np.sqrt(values[:rank, None])
         return root * u.T[:rank], root * vt[:rank]
 

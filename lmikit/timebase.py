@@ -8,6 +8,8 @@ import numpy as np
 from lmikit.errors import ModelError
 
 __all__ = ["band_edges", "is_discrete"]
+_NYQUIST = 1e-9
+"""An edge within this share of π/dt is that frequency, rounded."""
 
 
 def is_discrete(dt: Any) -> bool:
@@ -46,9 +48,9 @@ def band_edges(band: Any, dt: Any) -> tuple[float, float]:
         raise ModelError(
             f"The band {band!r} is {'empty' if low == high else 'reversed'}. Give low < high."
         )
-    if high * period > top * (1 + 1e-9) or low * period >= top:
+    if high * period > top * (1 + _NYQUIST) or low * period >= top:
         raise ModelError(
             f"The band {band!r} goes past the Nyquist frequency π/dt = {top / period:.10g}. "
             "Its edges are in radians per unit of time."
         )
-    return low * period, top if high * period > top * (1 - 1e-9) else high * period
+    return low * period, top if high * period > top * (1 - _NYQUIST) else high * period

@@ -9,7 +9,7 @@ import click
 
 MODULES = [
     "lmikit", "lmikit.regions", "lmikit.lemmas", "lmikit.oracles", "lmikit.timebase", "lmikit.formats",
-    "lmikit.testing", "lmikit.cli", "filters", "filters.testing",
+    "lmikit.printing", "lmikit.testing", "lmikit.cli", "filters", "filters.testing",
 ]  # fmt: skip
 KINDS = ["/", "", "*", "keyword ", "**"]
 

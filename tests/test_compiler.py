@@ -12,10 +12,10 @@ import lmikit as lk
 from lmikit.algebra.evaluate import Floats
 from lmikit.algebra.interpret import Interpreter
 from lmikit.compiler.assemble import assemble
-from lmikit.compiler.schur import condensed, schur_matrix
+from lmikit.compiler.normal_matrix import condensed, normal_matrix
 from lmikit.compiler.standard import Lmi
 from lmikit.evidence.exact import Rationals
-from lmikit.language.arrays import real_embedding
+from lmikit.language import real_embedding
 
 
 def packed(layout, values):
@@ -55,7 +55,7 @@ def test_random_expressions_equal_numpy(seed, complex, rows, cols, depth):
 
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
-def test_schur_matrix_from_terms_equals_the_flattened_one(seed, complex, condense):
+def test_normal_matrix_from_terms_equals_the_flattened_one(seed, complex, condense):
     twins = Twins(seed, complex)
     (a, _), (b, _) = twins.affine(6, 6, 2), twins.affine(7, 7, 1)
     mixed = twins.numbers(7, 6) @ a @ twins.numbers(6, 7) + b + lk.Matrix("G", 7, 7)
@@ -67,7 +67,7 @@ def test_schur_matrix_from_terms_equals_the_flattened_one(seed, complex, condens
     )
     expected = scaled.T @ scaled
     form = condensed(form) if condense else form
-    found = schur_matrix(replace(form, lmis=list(map(Lmi.congruence, form.lmis, roots))))
+    found = normal_matrix(replace(form, lmis=list(map(Lmi.congruence, form.lmis, roots))))
     assert np.abs(np.tril(found - expected)).max() <= 1e-10 * np.abs(expected).max()
 
 

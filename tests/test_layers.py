@@ -10,9 +10,9 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    ["errors", "caching", "memory"],
+    ["errors", "caching", "memory", "printing"],
     ["language", "timebase", "files"],
-    ["algebra", "render", "regions", "lemmas"],
+    ["algebra", "regions", "lemmas"],
     ["evidence"],
     ["compiler", "oracles"],
     ["backends"],
@@ -28,7 +28,16 @@ PUBLIC = [
     "lmikit",
     *(
         f"lmikit.{name}"
-        for name in ("regions", "lemmas", "oracles", "timebase", "formats", "testing", "cli")
+        for name in (
+            "regions",
+            "lemmas",
+            "oracles",
+            "timebase",
+            "printing",
+            "formats",
+            "testing",
+            "cli",
+        )
     ),
 ]
 

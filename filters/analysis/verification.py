@@ -13,7 +13,7 @@ from filters.filter import Filter
 from filters.plant import AnyPlant, check_plant, is_certain
 from filters.specification import Bounds
 from lmikit import Array, oracles
-from lmikit.cli import format_table
+from lmikit.printing import format_table
 from lmikit.regions import Region
 
 _ROUNDING = 1e-9

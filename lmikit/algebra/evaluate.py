@@ -7,8 +7,7 @@ import numpy as np
 
 from lmikit.algebra.interpret import Arithmetic, Values, apply_function
 from lmikit.algebra.polynomial import Monomial
-from lmikit.language.arrays import Array
-from lmikit.language.expression import Symbol
+from lmikit.language import Array, Symbol
 
 
 class Rounded(NamedTuple):

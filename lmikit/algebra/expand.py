@@ -2,16 +2,15 @@
 
 from functools import cmp_to_key, reduce
 from itertools import accumulate, pairwise
-from operator import add, matmul
+from operator import add, matmul, mul
 from typing import Any
 
 import numpy as np
 import sympy
 
 from lmikit.algebra.words import Atom, Form, Word, is_before, selector
+from lmikit.language import SCALAR, Block, Expr, Size, Symbol, as_expr, block, fit, simplify
 from lmikit.language import expression as nodes
-from lmikit.language.blocks import Block, block
-from lmikit.language.expression import SCALAR, Expr, Symbol, as_expr, fit
 from lmikit.language.functions import (
     I,
     Inverse,
@@ -26,7 +25,6 @@ from lmikit.language.functions import (
     trace,
     zeros,
 )
-from lmikit.language.sizes import Size, simplify
 
 Spans = list[tuple[Size, Size]]
 
@@ -52,12 +50,10 @@ class Expander:
                 return Form.of(Atom("symbol", (node.name, node.declaration), shape, node=node))
             case nodes.Constant() if shape != SCALAR:
                 return _constant(node)
+            case nodes.Identity() if node.auto or shape[0] == shape[1]:
+                return Form(shape, [((), 1)])
             case nodes.Identity():
-                return (
-                    Form(shape, [((), 1)])
-                    if node.auto or shape[0] == shape[1]
-                    else Form.of(Atom("eye", None, shape))
-                )
+                return Form.of(Atom("eye", None, shape))
             case nodes.Zero():
                 return Form(shape)
             case Named():
@@ -110,7 +106,9 @@ class Expander:
                 return getattr(sympy, node.name)(self.coefficient(args[0]))
             case Trace():
                 return self.coefficient(args[0])
-        return self.coefficient(args[0]) ** self.coefficient(args[1])
+            case nodes.Power():
+                return self.coefficient(args[0]) ** self.coefficient(args[1])
+        raise NotImplementedError(f"{type(node).__name__} cannot be multiplied out")
 
     def coefficient(self, form: Form) -> Any:
         """Return the trace of a form, which for a 1×1 one is its value, as a SymPy scalar."""
@@ -173,14 +171,9 @@ class Expander:
             return as_expr(value)
         args = [self._number(arg) for arg in value.args]
         if value.is_Add or value.is_Mul or value.is_Pow:
-            return reduce(
-                add if value.is_Add else Expr.__mul__ if value.is_Mul else Expr.__pow__, args
-            )
-        return (
-            args[0].H
-            if isinstance(value, sympy.conjugate)
-            else function(value.func.__name__, args[0])
-        )
+            return reduce(add if value.is_Add else mul if value.is_Mul else pow, args)
+        is_conjugate = isinstance(value, sympy.conjugate)
+        return args[0].H if is_conjugate else function(value.func.__name__, args[0])
 
     def _product(self, word: Word) -> Expr:
         first, last = word[0], word[-1]
@@ -214,9 +207,8 @@ def _constant(node: nodes.Constant) -> Form:
     value, shape = node.value + 0.0, node.shape
     if shape[0] == shape[1] and np.array_equal(value, np.eye(shape[0])):
         return Form(shape, [((), 1)])
-    return (
-        Form.of(Atom("constant", value.tobytes(), shape, node=node)) if value.any() else Form(shape)
-    )
+    atom = Atom("constant", value.tobytes(), shape, node=node)
+    return Form.of(atom) if value.any() else Form(shape)
 
 
 def _offsets(sizes: tuple[Size, ...]) -> list[Size]:

@@ -10,16 +10,15 @@ import numpy as np
 
 from lmikit.algebra.polynomial import Monomial, Polynomial, T, monomials, multinomial
 from lmikit.errors import ModelError
+from lmikit.language import Array, Block, Expr, Size, Symbol, size_value
 from lmikit.language import expression as nodes
-from lmikit.language.arrays import Array
-from lmikit.language.blocks import Block
-from lmikit.language.expression import Expr, Symbol
-from lmikit.language.functions import Inverse, Kron, Named, PlusAdjoint, Trace
-from lmikit.language.sizes import Size, size_value
-from lmikit.language.text import code
+from lmikit.language.functions import Kron, Named, PlusAdjoint, Trace
+from lmikit.printing.text import code
 
 Values = Mapping[str, Mapping[Monomial, Array]]
 """Each symbol's coefficients. One that is over no simplex has the single monomial ()."""
+_SINGULAR = 1e-2
+"""An inverse that rounding can move by this share has no value."""
 
 
 @dataclass(frozen=True)
@@ -155,7 +154,9 @@ class Interpreter(Generic[T]):
                 width = len(node.widths)
                 starts = range(0, len(args), width)
                 return self._linear(lambda x: do.block([x[k : k + width] for k in starts]), args)
-        return self._nonlinear(node, args)
+            case nodes.Nonlinear():
+                return self._nonlinear(node, args)
+        raise NotImplementedError(f"{type(node).__name__} cannot be evaluated")
 
     def _nonlinear(self, node: Expr, args: list[Polynomial[T]]) -> Polynomial[T]:
         if (count := whole_power(node)) and (count == 1 or any(args[0].degree)):
@@ -163,7 +164,7 @@ class Interpreter(Generic[T]):
             for _ in range(count - 1):
                 result = self._bilinear(self.arithmetic.scale, result, args[0])
             return result
-        name = "inv" if isinstance(node, Inverse) else getattr(node, "name", "power")
+        name = getattr(node, "name", "power")
         try:
             return self._linear(lambda values: self.arithmetic.function(name, values), args)
         except (ArithmeticError, np.linalg.LinAlgError):
@@ -242,6 +243,6 @@ def apply_function(name: str, args: Sequence[Array]) -> Array:
     if name == "inv":
         # Skeel's condition number ignores the scale of the rows, so diag(1e-20, 1) passes.
         growth = np.abs(np.linalg.eigvals(np.abs(result) @ np.abs(args[0]))).max()
-        if growth * np.finfo(float).eps > 1e-2:
+        if growth * np.finfo(float).eps > _SINGULAR:
             raise ArithmeticError(name)
     return result

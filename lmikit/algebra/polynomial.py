@@ -9,11 +9,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from lmikit.errors import ModelError
-from lmikit.language.arrays import Array, as_array
+from lmikit.language import Array, as_array
 
 T = TypeVar("T")
 Monomial = tuple[int, ...]
 """The exponent of each weight, one simplex after another."""
+_NEGATIVE, _SUM = 1e-9, 1e-6
+"""How far weights that were computed or typed may be below 0, and their sum from 1."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +85,7 @@ class MatrixPolynomial:
             raise ModelError(
                 f"Give one list of weights for each simplex, of lengths {self.vertices}."
             )
-        if any(point.min() < -1e-9 or abs(point.sum() - 1) > 1e-6 for point in points):
+        if any(point.min() < -_NEGATIVE or abs(point.sum() - 1) > _SUM for point in points):
             raise ModelError("The weights of a simplex must be non-negative and sum to 1.")
         joined: Array = np.concatenate(points)
         return sum(float(np.prod(joined**key)) * value for key, value in self.coefficients.items())

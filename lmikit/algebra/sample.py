@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from lmikit.language.arrays import Array
-from lmikit.language.sizes import Size
+from lmikit.language import Array, Size
 
 
 def tied_sizes(equations: Iterable[tuple[Size, Size]]) -> dict[str, Size]:

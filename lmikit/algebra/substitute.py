@@ -10,8 +10,8 @@ import sympy
 from lmikit.algebra.expand import Expander, spans
 from lmikit.algebra.words import Atom, Form, Word
 from lmikit.errors import ModelError
-from lmikit.language.expression import Expr, Symbol
-from lmikit.language.text import code
+from lmikit.language import Expr, Symbol
+from lmikit.printing.text import code
 
 
 def map_symbols(expression: Expr, change: Callable[[Symbol], Expr]) -> Expr:

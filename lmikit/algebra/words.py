@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from lmikit.language.sizes import Shape, Size, simplify
+from lmikit.language import Shape, Size, simplify
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,8 @@ class Form:
         for word, value in self.terms.items():
             flipped = [_transpose(atom, conjugate) for atom in reversed(word)]
             sign = sympy.prod(sign for _, sign in flipped)
-            terms.append(
-                (
-                    tuple(a for a, _ in flipped),
-                    sign * (sympy.conjugate(value) if conjugate else value),
-                )
-            )
+            value = sympy.conjugate(value) if conjugate else value
+            terms.append((tuple(atom for atom, _ in flipped), sign * value))
         return Form(self.shape[::-1], terms)
 
     def kron(self, other: "Form") -> "Form":
@@ -128,12 +124,10 @@ def is_before(first: Size, second: Size) -> bool:
 
 
 def _inverse(atom: Atom) -> Atom:
-    if (
-        atom.kind == "inverse"
-        and list(atom.key.terms.values()) == [1]
-        and len(word := next(iter(atom.key.terms))) == 1
-    ):
-        return word[0]
+    if atom.kind == "inverse" and list(atom.key.terms.values()) == [1]:
+        (word,) = atom.key.terms
+        if len(word) == 1:
+            return word[0]
     return Atom("inverse", Form.of(atom), atom.shape)
 
 
@@ -162,11 +156,7 @@ def _transpose(atom: Atom, conjugate: bool) -> tuple[Atom, Any]:
 
 def _join(first: Word, second: Word) -> Word | None:
     """Return the product of two words, or None if it is zero."""
-    if (
-        not first
-        or not second
-        or (merged := _merge(first[-1], second[0])) == (first[-1], second[0])
-    ):
+    if not (first and second) or (merged := _merge(first[-1], second[0])) == (first[-1], second[0]):
         return first + second
     head = None if merged is None else _join(first[:-1], merged)
     return None if head is None else _join(head, second[1:])

@@ -10,7 +10,10 @@ from typing import Any
 from lmikit.compiler.measure import ProblemSize
 from lmikit.compiler.standard import StandardForm
 from lmikit.errors import ModelError, suggest
-from lmikit.language.arrays import Array
+from lmikit.language import Array
+
+INSTANT = 1e-9
+"""The time limit once time is up, since some solvers read 0 as none."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from lmikit.compiler.bind import bind
 from lmikit.compiler.lower import lower
 from lmikit.compiler.presolve import presolve
 from lmikit.compiler.scaled import scaled
-from lmikit.language.blocks import block
+from lmikit.language import block
 from lmikit.language.model import make_model
 from lmikit.language.symbols import Scalar
 

@@ -12,7 +12,7 @@ import picos
 import scipy
 from cvxopt import misc
 
-from lmikit.backends.base import Answer, Backend, Settings
+from lmikit.backends.base import INSTANT, Answer, Backend, Settings
 from lmikit.backends.conelp import DEFAULTS, Watch
 from lmikit.backends.interrupts import noting_ctrl_c
 from lmikit.backends.options import checked
@@ -21,7 +21,7 @@ from lmikit.compiler.standard import StandardForm
 from lmikit.compiler.terms import Affine
 from lmikit.compiler.variables import Variable
 from lmikit.errors import ModelError
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _ITERATIONS = 100
 _CVXOPT_NAMES = {
@@ -60,7 +60,7 @@ class PicosBackend(Backend):
         watch = Watch(settings.deadline())
         problem, y, constraints = _standard_problem(form)
         if settings.time_limit is not None:
-            settings = replace(settings, time_limit=max(watch.deadline - time.monotonic(), 1e-9))
+            settings = replace(settings, time_limit=max(watch.deadline - time.monotonic(), INSTANT))
         options = self._options(settings)
         if self.name == "cvxopt":
             step = _step(form, options.get("cvxopt_kktsolver") or "qr", options["cvxopt_kktreg"])

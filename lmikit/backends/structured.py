@@ -12,13 +12,15 @@ from lmikit.backends.conelp import DEFAULTS, Watch
 from lmikit.backends.options import checked
 from lmikit.backends.threads import blas_threads
 from lmikit.compiler.measure import ProblemSize
+from lmikit.compiler.normal_matrix import condensed, flattened, normal_matrix
 from lmikit.compiler.presolve import has_small_size
-from lmikit.compiler.schur import condensed, flattened, schur_matrix
 from lmikit.compiler.standard import StandardForm
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _NEGLIGIBLE = 1e-4
 _LARGE = 500
+_FIRST_SHIFT, _LAST_SHIFT = 2e-15, 1e-10
+"""The shares added to the normal matrix's diagonal: from its rounding to what refinement mends."""
 
 
 class Structured(Backend):
@@ -43,7 +45,7 @@ class Structured(Backend):
         return Answer(status, point, None if duals is None else run.split(duals), run.trail)
 
     def memory(self, size: ProblemSize) -> float:
-        # The Schur matrix, presolve's factor and a copy in passing; then CVXOPT's work vectors.
+        # The normal matrix, presolve's factor and a copy in passing; then CVXOPT's work vectors.
         return 8.0 * (
             4 * size.unknowns**2 + 100 * size.entries + 16 * size.unknowns * size.equations
         )
@@ -64,7 +66,7 @@ class _Run:
         self.form, self.deadline = form, settings.deadline()
         self.threads = settings.threads if len(form.cost) > _LARGE else 1
         self.cost: Any = None
-        self.tau, self.shift = 1.0, 2e-15
+        self.tau, self.shift = 1.0, _FIRST_SHIFT
         self.trail: list[Array] = []
         # CVXOPT keeps only the lower triangle, by columns. These indices read the whole from it.
         self.indices, start = [], 0
@@ -142,12 +144,12 @@ class _Run:
         # makes up for a small shift of the diagonal.
         size = scaled.basis.shape[0]
         self.storage = np.zeros((size, size)) if self.storage is None else self.storage
-        while self.shift < 1e-10:
-            matrix = schur_matrix(scaled, self.storage).T
+        while self.shift < _LAST_SHIFT:
+            matrix = normal_matrix(scaled, self.storage).T
             matrix[np.diag_indices(len(matrix))] *= 1 + self.shift
             with blas_threads(self.threads):
                 triangle, failure = scipy.linalg.lapack.dpotrf(matrix, clean=0, overwrite_a=1)
             if not failure:
                 return triangle
             self.shift *= 30
-        raise ArithmeticError("the Schur matrix is singular")
+        raise ArithmeticError("the normal matrix is singular")

@@ -1,12 +1,10 @@
 """What commands print."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from lmikit.errors import ModelError
 
@@ -28,24 +26,3 @@ def check_output(out: str, *inputs: str | Path) -> None:
 def echo_json(value: Any) -> None:
     """Print a value of plain Python types as JSON."""
     click.echo(json.dumps(value, indent=2, allow_nan=False))
-
-
-def format_table(rows: Sequence[Sequence[str]]) -> str:
-    """Return rows of text in aligned columns.
-
-    >>> print(format_table([["a", "b"], ["ccc", "d"]]))
-    a    b
-    ccc  d
-    """
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def format_matrix(name: str, matrix: Any) -> str:
-    """Return `name = [...]` as MATLAB writes it, one row to a line."""
-    cells = [[f"{entry + 0.0:.6g}" for entry in row] for row in np.atleast_2d(matrix)]
-    width = max(len(cell) for row in cells for cell in row)
-    lines = ["  ".join(cell.rjust(width) for cell in row) for row in cells]
-    if np.ndim(matrix) == 0:
-        return f"{name} = {lines[0]}"
-    return f"{name} = [" + ("\n" + " " * (len(name) + 4)).join(lines) + "]"

@@ -10,14 +10,7 @@ import numpy as np
 
 from lmikit.algebra.polynomial import MatrixPolynomial
 from lmikit.backends.choose import solver_table
-from lmikit.cli.output import (
-    check_output,
-    echo_json,
-    format_matrix,
-    format_table,
-    json_option,
-    solver_option,
-)
+from lmikit.cli.output import check_output, echo_json, json_option, solver_option
 from lmikit.compiler.measure import Limits
 from lmikit.errors import ModelError
 from lmikit.formats.data import check_writable, plain, save_data, values_of
@@ -25,6 +18,7 @@ from lmikit.formats.matrix_text import parse_matrix
 from lmikit.formats.tables import open_table, split_path
 from lmikit.formats.theorems import load
 from lmikit.formats.variables import Unread
+from lmikit.printing.tables import format_matrix, format_table
 from lmikit.problem import Problem
 from lmikit.solving.solution import Solution
 

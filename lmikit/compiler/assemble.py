@@ -9,7 +9,7 @@ from lmikit.compiler.lower import Lowered, Piece
 from lmikit.compiler.standard import Lmi, StandardForm
 from lmikit.compiler.terms import Affine, Term, Terms
 from lmikit.compiler.variables import Layout, Variable
-from lmikit.language.arrays import Array, hermitian_part, real_embedding
+from lmikit.language import Array, hermitian_part, real_embedding
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,7 @@ from lmikit.algebra.interpret import Binding, Values
 from lmikit.compiler.infer import Sizes, check_sizes, infer_shapes
 from lmikit.compiler.values import read_coefficients, set_vertices, shaped
 from lmikit.errors import ModelError, TooLargeError, suggest
-from lmikit.language.arrays import Array, as_array
-from lmikit.language.expression import Symbol
-from lmikit.language.model import Model
+from lmikit.language import Array, Model, Symbol, as_array
 from lmikit.memory import check_dense, is_large
 
 _LONGEST = 10**8
@@ -70,11 +68,8 @@ def _outline(value: Any, name: str) -> Array:
     shape = getattr(value, "shape", ())
     if max(shape, default=0) > _LONGEST:
         check_dense(shape, name)
-    return (
-        np.broadcast_to(1.0, shape)
-        if len(shape) == 2 and is_large(shape)
-        else as_array(value, name)
-    )
+    is_outlined = len(shape) == 2 and is_large(shape)
+    return np.broadcast_to(1.0, shape) if is_outlined else as_array(value, name)
 
 
 def _bind(model: Model, data: dict[str, Any], admit: Callable[[Binding], None]) -> Binding:

@@ -5,12 +5,10 @@ import sympy
 from lmikit.algebra.interpret import Binding
 from lmikit.algebra.polynomial import Monomial
 from lmikit.errors import ModelError
-from lmikit.language.arrays import Array
-from lmikit.language.blocks import Block
-from lmikit.language.expression import Index, Symbol
-from lmikit.language.model import Model
-from lmikit.language.sizes import Shape, Size, shape_text, size_names, size_value
-from lmikit.language.text import code
+from lmikit.language import Array, Block, Model, Shape, Size, Symbol, shape_text, size_value
+from lmikit.language.expression import Index
+from lmikit.language.sizes import size_names
+from lmikit.printing.text import code
 
 
 class Sizes:
@@ -104,13 +102,7 @@ def infer_shapes(
 
 
 def wrong_shape(symbol: Symbol, array: Array, sizes: Sizes) -> ModelError:
-    found = (
-        shape_text(array.shape)
-        if array.ndim == 2
-        else f"a vector of {array.size}"
-        if array.ndim
-        else "a number"
-    )
+    found = ["a number", f"a vector of {array.size}", shape_text(array.shape)][array.ndim]
     flipped = array.ndim == 2 and sizes.fits(symbol.shape, array.shape[::-1])
     hint = "Did you mean its transpose?" if flipped else "Check its rows and columns."
     subject = f"A vertex of {symbol.name}" if symbol.over else symbol.name

@@ -8,15 +8,13 @@ import numpy as np
 
 from lmikit.algebra.interpret import Binding, Interpreter
 from lmikit.algebra.polynomial import Monomial, monomials
-from lmikit.compiler.measure import PRODUCTS
 from lmikit.compiler.symmetry import asymmetric_part, describe_asymmetry, is_beyond_rounding, probes
 from lmikit.compiler.terms import Affine, Terms
 from lmikit.compiler.variables import Layout, Variable, variables_of
 from lmikit.errors import ModelError, suggest
-from lmikit.language.arrays import Array, as_array
-from lmikit.language.expression import SCALAR
-from lmikit.language.model import Model
-from lmikit.language.text import code
+from lmikit.language import SCALAR, Array, Model, as_array
+from lmikit.language.expression import Bilinear
+from lmikit.printing.text import code
 
 
 class Piece(NamedTuple):
@@ -119,7 +117,7 @@ def _pieces(start: Lowered, name: str, changed: frozenset[str]) -> list[Piece]:
     if changed:
         # Only the variables whose terms a new scalar multiplies can have lost their symmetry.
         products = (
-            n for n in constraint.slack.walk() if isinstance(n, PRODUCTS) and n.names & changed
+            n for n in constraint.slack.walk() if isinstance(n, Bilinear) and n.names & changed
         )
         moved = frozenset().union(*(node.unknowns for node in products))
         probed = {variable: value for variable, value in probed.items() if variable.name in moved}

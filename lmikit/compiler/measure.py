@@ -7,14 +7,10 @@ from typing import Protocol
 from lmikit.algebra.interpret import Binding, whole_power
 from lmikit.algebra.polynomial import count_monomials
 from lmikit.errors import ModelError, TooLargeError
-from lmikit.language.expression import SCALAR, Expr, Function, Power, Product, Scale, Symbol
-from lmikit.language.functions import Inverse, Kron
-from lmikit.language.model import Model
-from lmikit.language.text import code
+from lmikit.language import SCALAR, Expr, Model, Symbol
+from lmikit.language.expression import Bilinear, Nonlinear
 from lmikit.memory import default_limit
-
-PRODUCTS = (Product, Scale, Kron)
-_NONLINEAR = (Inverse, Function, Power)
+from lmikit.printing.text import code
 
 
 class Sized(Protocol):
@@ -80,9 +76,9 @@ def check_linear(model: Model) -> None:
     """Raise ModelError for the first term that is not affine in the unknowns."""
 
     def is_nonlinear(node: Expr) -> bool:
-        if isinstance(node, PRODUCTS):
+        if isinstance(node, Bilinear):
             return all(arg.unknowns for arg in node.args)
-        return isinstance(node, _NONLINEAR) and bool(node.unknowns) and whole_power(node) != 1
+        return isinstance(node, Nonlinear) and bool(node.unknowns) and whole_power(node) != 1
 
     if any(map(is_nonlinear, model.nodes)):
         where, node = next(item for item in model.located() if is_nonlinear(item[1]))
@@ -93,7 +89,7 @@ def check_linear(model: Model) -> None:
 
 def _remedy(model: Model, node: Expr) -> str:
     names = " and ".join(sorted(node.unknowns))
-    if len(node.unknowns) == 1 or not isinstance(node, PRODUCTS):
+    if len(node.unknowns) == 1 or not isinstance(node, Bilinear):
         return (
             f"Rewrite the term in {names} as a larger block matrix by a Schur complement "
             "(lk.schur_expand), or make it an unknown of its own (lk.substitute)."
@@ -146,11 +142,11 @@ def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
 def _degree(node: Expr, args: list[tuple[int, ...]], binding: Binding) -> tuple[int, ...]:
     if isinstance(node, Symbol):
         return binding.degree(node)
-    if isinstance(node, PRODUCTS):
+    if isinstance(node, Bilinear):
         return tuple(map(add, *args))
     if whole_power(node):
         return tuple(whole_power(node) * g for g in args[0])
-    if isinstance(node, _NONLINEAR) and any(map(any, args)):
+    if isinstance(node, Nonlinear) and any(map(any, args)):
         raise ModelError(
             f"{code(node)} is not a polynomial in the simplex's weights. "
             "Multiply it out, or take a Schur complement."

@@ -1,4 +1,7 @@
-"""Prepare a standard form for any solver, and keep the way back to the user's terms."""
+"""Prepare a standard form for any solver, in three steps. Each records its own way back.
+
+`Presolved.point` undoes them for a point, and `Presolved.multipliers` for multipliers.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from lmikit.compiler.normal_matrix import condensed
 from lmikit.compiler.rank import Factor, factor_columns, factor_gram, is_small
 from lmikit.compiler.scaled import Equalities, Scaled
-from lmikit.compiler.schur import condensed
 from lmikit.compiler.standard import StandardForm
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _FACE_ERROR = 1e-6
 """Null vectors are known to about this, so a direction that turns them less keeps them."""
+_COST_NOISE = 1e-13
+"""What elimination leaves of a cost that is constant on the equalities, as a share of it."""
+_SLOPE_OF_TERMS, _SLOPE_OF_COST = 1e-9, 1e-10
+"""A slope along an unseen direction is rounding below these shares of its terms and of the cost."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +35,17 @@ class Presolved:
     """Its value where x = 0. Slacks are taken from there, as a far origin would round them away."""
     cost_unit: float
     factor: Factor
+    """Of the form's coefficients, from which `project` takes its steps."""
     free_ray: Array | None = None
     """A direction that lowers the cost and that no constraint sees."""
 
     def point(self, y: Array) -> Array:
         """Return the scaled unknowns at y."""
         return self.origin + self.form.basis @ y
+
+    def multipliers(self, duals: Sequence[Array]) -> tuple[list[Array], list[Array]]:
+        """Return each Z and S, where S·Z·Sᵀ is the scaled problem's multiplier for a solver's own."""
+        return [self.cost_unit * Z for Z in duals], self.congruences
 
     def nearest(self, x: Array) -> Array:
         """Return the scaled unknowns nearest to x that some y gives. The basis is orthonormal."""
@@ -81,32 +93,51 @@ def has_small_size(form: StandardForm) -> bool:
 
 
 def presolve(problem: Scaled) -> Presolved:
-    """Eliminate the equalities and remove unseen directions.
-
-    Equalities that contradict each other are met as nearly as they can be.
-    """
+    """Eliminate the equalities, remove unseen directions, and bring the cost to a length of 1."""
     whole = problem.form
-    form = replace(
-        whole, lmis=[whole.lmis[k] for k in problem.inequalities], cost=whole.cost.copy()
-    )
-    origin, at_zero = np.zeros(len(problem.units)), form.constants
-    if problem.equalities.places:
-        origin, directions = _eliminate(problem.equalities)
-        form = form.shifted(origin).restricted(directions)
-        form.cost[np.abs(form.cost) < 1e-13 * np.linalg.norm(whole.cost)] = 0
-    small = has_small_size(form)
-    form = form if small else condensed(form)
-    factor = _factor(form) if small else factor_gram(form)
-    free_ray = None
-    if factor.unseen.shape[1]:
-        slopes = factor.unseen.T @ form.cost
-        if (np.abs(slopes) > 1e-9 * (abs(factor.unseen).T @ np.abs(form.cost))).any() and (
-            np.linalg.norm(slopes) > 1e-10 * np.linalg.norm(form.cost)
-        ):
-            free_ray = form.basis @ (factor.unseen @ -slopes)
-        form = form.restricted(factor.selection())
-    congruences = [np.eye(lmi.order) for lmi in form.lmis]
-    return _normalised(Presolved(form, origin, congruences, at_zero, 1.0, factor, free_ray))
+    lmis = [whole.lmis[k] for k in problem.inequalities]
+    start = replace(whole, lmis=lmis, cost=whole.cost.copy())
+    form, origin = _without_equalities(start, problem.equalities)
+    form, factor, ray = _without_unseen(form if has_small_size(form) else condensed(form))
+    congruences = [np.eye(lmi.order) for lmi in lmis]
+    return _with_unit_cost(Presolved(form, origin, congruences, start.constants, 1.0, factor, ray))
+
+
+def _without_equalities(form: StandardForm, equalities: Equalities) -> tuple[StandardForm, Array]:
+    """Return the form on the equalities' solutions. The way back is its basis, from this origin."""
+    if not equalities.places:
+        return form, np.zeros(len(form.cost))
+    origin, directions = equalities.solutions()
+    inner = form.shifted(origin).restricted(directions)
+    inner.cost[np.abs(inner.cost) < _COST_NOISE * np.linalg.norm(form.cost)] = 0
+    return inner, origin
+
+
+def _without_unseen(form: StandardForm) -> tuple[StandardForm, Factor, Array | None]:
+    """Return the form of full rank, its factor, and any dropped direction that lowers the cost.
+
+    The way back is its basis, which leaves the dropped coordinates at 0.
+    """
+    if not has_small_size(form):
+        factor = factor_gram(form)
+    elif form.lmis and len(form.cost):
+        factor = factor_columns(form.triangles()[0].toarray())
+    else:
+        factor = factor_columns(np.zeros((0, len(form.cost))))
+    if not factor.unseen.shape[1]:
+        return form, factor, None
+    slopes, terms = factor.unseen.T @ form.cost, abs(factor.unseen).T @ np.abs(form.cost)
+    is_real = (np.abs(slopes) > _SLOPE_OF_TERMS * terms).any()
+    is_felt = np.linalg.norm(slopes) > _SLOPE_OF_COST * np.linalg.norm(form.cost)
+    ray = form.basis @ (factor.unseen @ -slopes) if is_real and is_felt else None
+    return form.restricted(factor.selection()), factor, ray
+
+
+def _with_unit_cost(presolved: Presolved) -> Presolved:
+    """Divide the cost by its length. The way back multiplies by `cost_unit`."""
+    norm = float(np.linalg.norm(presolved.form.cost)) or 1.0
+    presolved.form.cost[:] /= norm
+    return replace(presolved, cost_unit=presolved.cost_unit * norm)
 
 
 def recentre(presolved: Presolved, x: Array, congruences: Sequence[Array]) -> Presolved:
@@ -123,7 +154,7 @@ def recentre(presolved: Presolved, x: Array, congruences: Sequence[Array]) -> Pr
         factor = Factor(np.arange(count), np.eye(count), scipy.sparse.csr_array((count, 0)))
     elif (factor := factor_gram(form)).unseen.shape[1]:
         raise np.linalg.LinAlgError("the recentred problem is numerically singular")
-    return _normalised(replace(moved, form=form, factor=factor))
+    return _with_unit_cost(replace(moved, form=form, factor=factor))
 
 
 def on_face(presolved: Presolved, x: Array, nullities: Mapping[int, int]) -> Presolved:
@@ -138,10 +169,8 @@ def on_face(presolved: Presolved, x: Array, nullities: Mapping[int, int]) -> Pre
         ranges.append(vectors[:, count:] if count < lmi.order else np.zeros((lmi.order, 1)))
     face = presolved.seen_from(x, ranges)
     fills = [0 if S.any() else 1 for S in ranges]
-    lmis = [
-        replace(F, constant=F.constant + fill)
-        for F, fill in zip(face.form.lmis, fills, strict=True)
-    ]
+    pairs = zip(face.form.lmis, fills, strict=True)
+    lmis = [replace(F, constant=F.constant + fill) for F, fill in pairs]
     face = replace(face, at_zero=[C + fill for C, fill in zip(face.at_zero, fills, strict=True)])
     form = face.form
     basis = form.basis.toarray() if scipy.sparse.issparse(form.basis) else form.basis
@@ -150,29 +179,5 @@ def on_face(presolved: Presolved, x: Array, nullities: Mapping[int, int]) -> Pre
     rank = int(np.sum(sizes > _FACE_ERROR * max(sizes.max(initial=0), 1)))
     cost = directions[rank:] @ np.linalg.solve(triangle.T, form.cost)
     form = StandardForm(form.layout, lmis, cost, basis @ directions[rank:].T)
-    factor = _factor(form) if has_small_size(form) else factor_gram(form)
-    form = form.restricted(factor.selection())
-    return _normalised(replace(face, form=form, factor=factor))
-
-
-def _factor(form: StandardForm) -> Factor:
-    empty = not form.lmis or not len(form.cost)
-    return factor_columns(np.zeros((0, len(form.cost))) if empty else form.triangles()[0].toarray())
-
-
-def _eliminate(equalities: Equalities) -> tuple[Array, Array]:
-    """Return a least-squares solution of the equalities, and the directions that keep it."""
-    matrix, constants = equalities.matrix, equalities.constants
-    factor = factor_columns(matrix)
-    origin = np.zeros(matrix.shape[1])
-    for _ in range(2 if len(factor.kept) else 0):
-        origin[factor.kept] -= scipy.linalg.lstsq(
-            matrix[:, factor.kept], constants + matrix @ origin
-        )[0]
-    return origin, factor.unseen
-
-
-def _normalised(presolved: Presolved) -> Presolved:
-    norm = float(np.linalg.norm(presolved.form.cost)) or 1.0
-    presolved.form.cost[:] /= norm
-    return replace(presolved, cost_unit=presolved.cost_unit * norm)
+    form, factor, _ = _without_unseen(form)
+    return _with_unit_cost(replace(face, form=form, factor=factor))

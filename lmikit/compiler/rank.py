@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 import scipy
 
-from lmikit.compiler.schur import schur_matrix
+from lmikit.compiler.normal_matrix import normal_matrix
 from lmikit.compiler.standard import StandardForm
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 RANK_TOLERANCE = 1e-12
 """A scaled direction whose effect is below this fraction of the largest one counts as unseen."""
 _DENSE_WORK = 1.2e8
+_LEAST_PIVOT = 1e-2
+"""Scaled columns are near 1, so a largest pivot below this is no measure for the others."""
+_FAINT, _FAINT_PIVOT = 1e-7, 1e-13
+"""What AᵀA in floats cannot show of a column, and of a pivot."""
 
 
 def is_small(unknowns: int, entries: int) -> bool:
@@ -51,7 +55,7 @@ def factor_columns(matrix: Array, tolerance: float = RANK_TOLERANCE) -> Factor:
         return _factor(np.zeros((0, matrix.shape[1])), np.arange(matrix.shape[1]), 0)
     upper, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
     pivots = np.abs(upper.diagonal())
-    return _factor(upper, order, int(np.sum(pivots > tolerance * max(pivots[0], 1e-2))))
+    return _factor(upper, order, int(np.sum(pivots > tolerance * max(pivots[0], _LEAST_PIVOT))))
 
 
 def factor_gram(form: StandardForm) -> Factor:
@@ -59,11 +63,11 @@ def factor_gram(form: StandardForm) -> Factor:
 
     Squaring hides singular values below about 1e-7, so `unseen` may hold directions seen faintly.
     """
-    gram = schur_matrix(form).T
+    gram = normal_matrix(form).T
     norms = np.sqrt(np.maximum(gram.diagonal(), 0))
-    norms[norms <= 1e-7 * norms.max()] = max(norms.max(), 1)
+    norms[norms <= _FAINT * norms.max()] = max(norms.max(), 1)
     gram /= norms
     gram /= norms[:, None]
-    upper, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=1e-13, overwrite_a=1)
+    upper, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=_FAINT_PIVOT, overwrite_a=1)
     upper *= norms[order - 1]
     return _factor(upper, order - 1, rank)

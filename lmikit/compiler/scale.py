@@ -12,11 +12,13 @@ import scipy
 
 from lmikit.compiler.standard import StandardForm
 from lmikit.compiler.variables import Variable
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _PASSES = 5
 _NOISE = 1e-10
 """An entry this far below the largest of both its row and its column is left out of the fit."""
+_RIDGE = 1e-7
+"""It holds at 0 the exponents that the fit leaves free."""
 
 
 class _Fit:
@@ -59,7 +61,7 @@ class _Fit:
         exponents, weights = np.zeros(self.count), shares
         for _ in range(_PASSES):
             weighted = matrix.multiply(weights[:, None]).T.tocsr()
-            normal = weighted @ matrix + 1e-7 * scipy.sparse.eye_array(self.count)
+            normal = weighted @ matrix + _RIDGE * scipy.sparse.eye_array(self.count)
             exponents = scipy.sparse.linalg.splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(
                 -(weighted @ logs)
             )

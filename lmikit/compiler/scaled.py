@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from lmikit.caching import cached_property
 from lmikit.compiler.assemble import Assembled
+from lmikit.compiler.rank import factor_columns
 from lmikit.compiler.scale import scale
 from lmikit.compiler.standard import StandardForm, to_triangle
-from lmikit.language.arrays import Array
+from lmikit.language import Array
+
+_MET = 1e-15
+"""A residual under this share of the constants is their rounding."""
 
 
 @dataclass(frozen=True)
@@ -34,9 +39,8 @@ class Scaled:
         places = [k for k, equal in enumerate(self.assembled.equalities) if equal]
         form = replace(self.form, lmis=[self.form.lmis[k] for k in places])
         if not places:
-            return Equalities(
-                places, form, np.zeros(0, bool), np.zeros((0, len(self.units))), np.zeros(0)
-            )
+            matrix = np.zeros((0, len(self.units)))
+            return Equalities(places, form, np.zeros(0, bool), matrix, np.zeros(0))
         matrix, constants = form.triangles()
         used = (abs(matrix).sum(axis=1) > 0) | (constants != 0)
         return Equalities(places, form, used, matrix.tocsr()[used].toarray(), constants[used])
@@ -51,6 +55,20 @@ class Equalities:
     used: Array
     matrix: Array
     constants: Array
+
+    def solutions(self) -> tuple[Array, Array]:
+        """Return a least-squares solution, and the directions that keep it."""
+        factor, origin = factor_columns(self.matrix), np.zeros(self.matrix.shape[1])
+        for _ in range(2 if len(factor.kept) else 0):
+            missed = self.constants + self.matrix @ origin
+            origin[factor.kept] -= scipy.linalg.lstsq(self.matrix[:, factor.kept], missed)[0]
+        return origin, factor.unseen
+
+    def contradiction(self, origin: Array) -> Array | None:
+        """Return the certificate -r if that solution leaves a residual r, as rᵀE = 0 and rᵀb = |r|²."""
+        missed = self.matrix @ origin + self.constants
+        is_missed = np.abs(missed).max(initial=0) > np.abs(self.constants).max(initial=0) * _MET
+        return -missed if is_missed else None
 
     def matrices(self, rows: Array) -> list[Array]:
         """Return the symmetric matrices that have one number for each row."""

@@ -9,7 +9,7 @@ import scipy
 
 from lmikit.caching import cached_property
 from lmikit.compiler.variables import Layout, Variable
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ import numpy as np
 from lmikit.algebra.evaluate import Floats, Rounded
 from lmikit.algebra.interpret import Binding, Interpreter
 from lmikit.compiler.terms import Affine, Term
-from lmikit.compiler.values import asymmetry
+from lmikit.compiler.values import SYMMETRY_TOLERANCE, asymmetry
 from lmikit.compiler.variables import Layout, Variable
-from lmikit.language.arrays import Array
-from lmikit.language.blocks import Block, label
-from lmikit.language.expression import Expr, Scale, Sum
+from lmikit.language import Array, Block, Expr
+from lmikit.language.blocks import label
+from lmikit.language.expression import Scale, Sum
 from lmikit.language.functions import Named
-from lmikit.language.text import code
+from lmikit.printing.text import code
 
 
 def probes(layout: Layout) -> dict[Variable, Array]:
@@ -84,7 +84,7 @@ def describe_asymmetry(
         if first.value.shape != second.value.T.shape:
             return True
         size = max(first.magnitude.max(), second.magnitude.max())
-        return bool(np.abs(first.value - second.value.conj().T).max() > 1e-10 * size)
+        return bool(np.abs(first.value - second.value.conj().T).max() > SYMMETRY_TOLERANCE * size)
 
     def locate(node: Expr) -> str:
         while isinstance(node, Named) or (isinstance(node, Scale) and not node.args[0].names):
@@ -102,15 +102,9 @@ def describe_asymmetry(
                         f'{code(cells[j, i])}, not its conjugate transpose. Write "*" for one of them.'
                     )
         terms = node.args if isinstance(node, Sum) else (node,)
-        lone = [t for t in terms if all(differ(value(t), value(other)) for other in terms)] or [
-            node
-        ]
-        if (
-            len(terms) > 1
-            and len(lone) == 1
-            and lone[0] is not node
-            and isinstance(lone[0], Block | Scale)
-        ):
+        lone = [t for t in terms if all(differ(value(t), value(other)) for other in terms)]
+        lone = lone or [node]
+        if len(lone) == 1 and lone[0] is not node and isinstance(lone[0], Block | Scale):
             return locate(lone[0])
         hint = "Add it, or write He(X) for X + X.H."
         if np.iscomplexobj(value(node).value):

@@ -8,8 +8,7 @@ import numpy as np
 from lmikit.algebra.interpret import Arithmetic, apply_function
 from lmikit.algebra.polynomial import Monomial
 from lmikit.compiler.variables import Variable, variables_of
-from lmikit.language.arrays import Array
-from lmikit.language.expression import Symbol
+from lmikit.language import Array, Symbol
 
 
 class Term(NamedTuple):

@@ -8,9 +8,7 @@ import numpy as np
 from lmikit.algebra.polynomial import Monomial, count_monomials, monomials
 from lmikit.compiler.infer import Sizes, candidates, is_plain_zero, wrong_shape
 from lmikit.errors import ModelError
-from lmikit.language.arrays import Array, as_array, hermitian_part
-from lmikit.language.expression import Symbol
-from lmikit.language.sizes import Shape
+from lmikit.language import Array, Shape, Symbol, as_array, hermitian_part
 
 SYMMETRY_TOLERANCE = 1e-10
 """A matrix counts as symmetric if it is so to this fraction of its rows' largest entries."""

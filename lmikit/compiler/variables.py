@@ -8,8 +8,7 @@ import numpy as np
 from lmikit.algebra.interpret import Values
 from lmikit.algebra.polynomial import Monomial
 from lmikit.caching import cached_property
-from lmikit.language.arrays import Array
-from lmikit.language.expression import Symbol
+from lmikit.language import Array, Symbol
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,23 @@ from lmikit.algebra.substitute import map_symbols
 from lmikit.algebra.words import Form
 from lmikit.derive.steps import matrix_of
 from lmikit.errors import ModelError
-from lmikit.language.arrays import Array
+from lmikit.language import (
+    SCALAR,
+    Array,
+    Constraint,
+    Expr,
+    Model,
+    Symbol,
+    as_expr,
+    fit,
+    shape_text,
+    size_value,
+)
 from lmikit.language.blocks import label
-from lmikit.language.constraint import Constraint
-from lmikit.language.expression import SCALAR, Expr, Symbol, as_expr, fit
-from lmikit.language.model import Model
-from lmikit.language.sizes import shape_text, size_value
 from lmikit.problem import Problem
+
+_ROUNDING = 1e-13
+"""Two values are the same if they differ by at most this share of their terms."""
 
 
 class Difference(NamedTuple):
@@ -169,7 +179,7 @@ def _equal_in_numbers(a: Expr, b: Expr, rows: Spans, cols: Spans) -> Array:
         except (ValueError, IndexError):
             # A root of a negative scalar has no value. Any other failure leaves the terms to decide.
             return equal & (sign < 0)
-        same = np.abs(value) <= 1e-13 * magnitude
+        same = np.abs(value) <= _ROUNDING * magnitude
         for (i, row), (j, col) in product(enumerate(rows), enumerate(cols)):
             (top, height), (side, width) = (map(binding.size, span) for span in (row, col))
             equal[i, j] &= same[top : top + height, side : side + width].all()

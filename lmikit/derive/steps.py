@@ -12,13 +12,11 @@ from lmikit.algebra.expand import Expander, expand, spans
 from lmikit.algebra.substitute import replace_in
 from lmikit.algebra.words import Form
 from lmikit.errors import ModelError
-from lmikit.language.blocks import Block, block
-from lmikit.language.constraint import Constraint
-from lmikit.language.expression import Expr, Symbol, Zero, as_expr, fit, relate
+from lmikit.language import Block, Constraint, Expr, Symbol, as_expr, block, fit, shape_text
+from lmikit.language.expression import Zero, relate
 from lmikit.language.functions import He, I, inv, sized
-from lmikit.language.sizes import shape_text
-from lmikit.language.text import code
 from lmikit.lemmas import norm_bounded
+from lmikit.printing.text import code
 from lmikit.problem import Problem
 
 T = TypeVar("T", Expr, Constraint, Problem)
@@ -28,11 +26,8 @@ def matrix_of(constraint: Constraint) -> Expr:
     """Return the F for which the constraint reads `F relation 0`."""
     if not isinstance(constraint, Constraint):
         raise ModelError(f"This step takes a constraint, such as F < 0, not {constraint!r:.60}.")
-    return (
-        constraint.left
-        if isinstance(constraint.right, Zero)
-        else constraint.left - constraint.right
-    )
+    left, right = constraint.left, constraint.right
+    return left if isinstance(right, Zero) else left - right
 
 
 def _sign(constraint: Constraint) -> int:
@@ -68,11 +63,8 @@ def schur_complement(constraint: Constraint, index: int = -1) -> Constraint:
     """
     matrix = matrix_of(constraint)
     matrix = matrix if isinstance(matrix, Block) else expand(matrix)
-    count = (
-        len(matrix.heights)
-        if isinstance(matrix, Block) and len(matrix.heights) == len(matrix.widths)
-        else 1
-    )
+    rows = matrix.rows if isinstance(matrix, Block) else [(matrix,)]
+    count = len(rows) if len(rows) == len(rows[0]) else 1
     if not isinstance(matrix, Block) or count < 2 or not -count <= index < count:
         raise ModelError(
             f"A Schur complement needs block row {index} and one more, but there are {count}."
@@ -124,14 +116,11 @@ def congruence(constraint: Constraint, transform: object) -> Constraint:
     assuming inv(P) is nonsingular
     """
     T = sized(transform, "a congruence")
-    needed = (
-        "is nonsingular"
-        if T.shape[0] == T.shape[1]
-        else "has full column rank; the converse does not follow"
-    )
-    return _after(
-        constraint, expand(T.H @ matrix_of(constraint) @ T), assumptions=[f"{code(T)} {needed}"]
-    )
+    needed = "is nonsingular"
+    if T.shape[0] != T.shape[1]:
+        needed = "has full column rank; the converse does not follow"
+    matrix = expand(T.H @ matrix_of(constraint) @ T)
+    return _after(constraint, matrix, assumptions=[f"{code(T)} {needed}"])
 
 
 def finsler(constraint: Constraint, annihilator: object, multiplier: object) -> Constraint:
@@ -153,10 +142,8 @@ def eliminate_uncertainty(constraint: Constraint, gamma: Symbol, epsilon: Expr) 
     """
     matrix, sign, expander = matrix_of(constraint), _sign(constraint), Expander()
     form, size = expander.form(matrix).times(sign), matrix.shape[0]
-    rows, fault = (
-        spans(0, matrix),
-        f"{code(gamma)} does not enter the constraint as He(H @ {code(gamma)} @ E)",
-    )
+    rows = spans(0, matrix)
+    fault = f"{code(gamma)} does not enter the constraint as He(H @ {code(gamma)} @ E)"
     for transposed in (False, True):
         split = {
             (word[:at], word[at + 1 :]): value
@@ -172,13 +159,9 @@ def eliminate_uncertainty(constraint: Constraint, gamma: Symbol, epsilon: Expr) 
             )
         (left, right), pivot = next(iter(split.items()))
         middle = gamma.T if transposed else gamma
-        H = Form(
-            (size, middle.shape[0]), [(a, value) for (a, b), value in split.items() if b == right]
-        )
-        E = Form(
-            (middle.shape[1], size),
-            [(b, value / pivot) for (a, b), value in split.items() if a == left],
-        )
+        before = [(a, value) for (a, b), value in split.items() if b == right]
+        after = [(b, value / pivot) for (a, b), value in split.items() if a == left]
+        H, E = Form((size, middle.shape[0]), before), Form((middle.shape[1], size), after)
         term = H @ expander.form(middle) @ E
         M = expander.blocks(form - term - term.transpose(True), rows, rows)
         factors = (
@@ -235,10 +218,7 @@ def _substituted(target: Any, old: Expr, new: Expr) -> Any:
         return target
     if isinstance(target, Problem):
         return Problem(dict(zip(target.constraints, rest, strict=True)), first, second)
-    notes = (
-        []
-        if isinstance(old, Symbol)
-        else [f"{code(new)} = {code(old)} can be solved for the old unknown"]
-    )
+    note = f"{code(new)} = {code(old)} can be solved for the old unknown"
+    notes = [] if isinstance(old, Symbol) else [note]
     changed = relate(first, target.relation, second)
     return replace(changed, conditions=tuple(rest), assumptions=(*target.assumptions, *notes))

@@ -12,7 +12,7 @@ from lmikit.algebra.interpret import Values
 from lmikit.evidence.definite import is_positive
 from lmikit.evidence.exact import Exact, exact, exact_sum
 from lmikit.evidence.statement import DATA_ROUNDING, OBJECTIVE, SHARP, Key, Statement, each_part
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _LARGEST_VIOLATION = 1e-10
 """The most that is left to the rounding of the data, in natural units, however large the unknowns."""

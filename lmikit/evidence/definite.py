@@ -3,7 +3,7 @@
 import numpy as np
 
 from lmikit.evidence.exact import Exact, exact, nearest_floats
-from lmikit.language.arrays import Array, real_embedding
+from lmikit.language import Array, real_embedding
 
 EPS = float(np.finfo(float).eps)
 _TINY = 1e-280

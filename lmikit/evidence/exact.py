@@ -11,8 +11,7 @@ from flint import fmpq, fmpq_mat
 
 from lmikit.algebra.interpret import Arithmetic, Values, apply_function
 from lmikit.algebra.polynomial import Monomial
-from lmikit.language.arrays import Array
-from lmikit.language.expression import Symbol
+from lmikit.language import Array, Symbol
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,8 +9,7 @@ import numpy as np
 
 from lmikit.algebra.interpret import Arithmetic
 from lmikit.algebra.polynomial import Monomial, T
-from lmikit.language.arrays import Array
-from lmikit.language.expression import Symbol
+from lmikit.language import Array, Symbol
 
 Pull = Callable[[Any], Any]
 """The adjoint of one operation: it takes the gradient at the result to that at an argument."""

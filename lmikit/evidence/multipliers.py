@@ -12,7 +12,7 @@ from flint import fmpq
 
 from lmikit.evidence.exact import exact, exact_sum
 from lmikit.evidence.statement import DATA_ROUNDING, OBJECTIVE, SHARP, Key, Statement
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _LEAST_WEIGHT = 1e-10
 """A contradiction below this share of the rounded non-strict terms may be the rounding's doing."""

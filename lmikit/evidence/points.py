@@ -10,7 +10,7 @@ from lmikit.algebra.interpret import Values
 from lmikit.evidence.boundary import Sharpened, has_room, holds, point_leftover
 from lmikit.evidence.exact import Exact
 from lmikit.evidence.statement import OBJECTIVE, Key, Statement
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _MOVE = 1e-6
 """How far an entry of the sharpened point may be from its float, as a share of it."""

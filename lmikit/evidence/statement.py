@@ -13,8 +13,7 @@ from lmikit.caching import cached_property
 from lmikit.evidence.definite import EPS
 from lmikit.evidence.exact import Exact, Rationals, exact, exact_sum
 from lmikit.evidence.gradient import Step, Tape
-from lmikit.language.arrays import Array
-from lmikit.language.model import Model
+from lmikit.language import Array, Model
 
 SHARP = 1e-26
 """An equation is met sharply if its residual is at most this share of the size of its terms."""

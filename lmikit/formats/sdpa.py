@@ -10,8 +10,8 @@ import numpy as np
 from lmikit.compiler.measure import Limits, ProblemSize
 from lmikit.errors import ModelError
 from lmikit.files import PathLike, read_text
-from lmikit.language.arrays import Array
-from lmikit.language.expression import Constant, Expr, Scale, Sum
+from lmikit.language import Array, Expr
+from lmikit.language.expression import Constant, Scale, Sum
 from lmikit.language.symbols import Scalar
 from lmikit.problem import Problem
 

@@ -9,8 +9,6 @@ import numpy as np
 
 from lmikit.errors import ModelError
 from lmikit.language.expression import (
-    SCALAR,
-    UNSIZED,
     Expr,
     Identity,
     Transpose,
@@ -20,8 +18,9 @@ from lmikit.language.expression import (
     orientations,
 )
 from lmikit.language.functions import sized
-from lmikit.language.sizes import AUTO, Size, shape_text, simplify
-from lmikit.language.text import code
+from lmikit.language.sizes import AUTO, SCALAR, UNSIZED, Size, shape_text, simplify
+from lmikit.printing.text import code
+from lmikit.printing.writer import T_co, Writer
 
 star = "*"
 """The conjugate transpose of the mirror block."""
@@ -31,6 +30,9 @@ Position = tuple[int, int]
 
 class Mirror(Transpose):
     """A star: the conjugate transpose of the block across the diagonal."""
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.star(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,16 +70,16 @@ class Block(Expr):
                     hint = f"Did you mean ({code(cell)}) * I?"
                 elif cell.shape[::-1] == place and not isinstance(cell, Mirror):
                     hint = f"Did you mean {code(cell.T)}?"
-                shown = (
-                    f"the mirror of {code(cell.args[0])}"
-                    if isinstance(cell, Mirror)
-                    else code(cell)
-                )
+                is_star = isinstance(cell, Mirror)
+                shown = f"the mirror of {code(cell.args[0])}" if is_star else code(cell)
                 return (
                     f"{label(i, j)}: {shown} is {shape_text(cell.shape)}, but its row and "
                     f"column need {shape_text(place)}. {hint}"
                 )
         raise AssertionError("a misfit lies in one of the cells")
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.block(self)
 
 
 def label(row: int, col: int) -> str:
@@ -119,15 +121,12 @@ def block(rows: Sequence[Any]) -> Expr:
             cells[i, j] = fit(cell, heights[i], widths[j])
         except ModelError as error:
             raise ModelError(f"{label(i, j)}: {error}") from None
-    if AUTO in heights + widths:
-        where = (
-            f"row {heights.index(AUTO) + 1}"
-            if AUTO in heights
-            else f"column {widths.index(AUTO) + 1}"
-        )
-        raise ModelError(
-            f"Nothing fixes the size of block {where}. State it with lk.eye(n) or lk.zeros(r, c)."
-        )
+    for line, sizes in (("row", heights), ("column", widths)):
+        if AUTO in sizes:
+            raise ModelError(
+                f"Nothing fixes the size of block {line} {sizes.index(AUTO) + 1}. "
+                "State it with lk.eye(n) or lk.zeros(r, c)."
+            )
     for i, j in stars:
         cells[i, j] = Mirror(cells[j, i].shape[::-1], (cells[j, i],), conjugate=True)
     shape = (simplify(sum(heights)), simplify(sum(widths)))

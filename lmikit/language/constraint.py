@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from lmikit.errors import ModelError
-from lmikit.language.latex import LatexPrinter
-from lmikit.language.text import TextPrinter
+from lmikit.printing.latex import LatexPrinter
+from lmikit.printing.text import TextPrinter
 
 if TYPE_CHECKING:
     from lmikit.language.expression import Expr

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from numbers import Integral
@@ -11,26 +10,26 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 import sympy
 
-from lmikit.caching import cached_property
 from lmikit.errors import ModelError
 from lmikit.language.arrays import Array, as_array
 from lmikit.language.constraint import Constraint, Relation
-from lmikit.language.latex import LatexPrinter
+from lmikit.language.node import Node, described
+from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import (
     AUTO,
-    Shape,
+    SCALAR,
+    UNSIZED,
     Size,
     is_size,
     never_equal,
     shape_text,
     simplify,
-    size_names,
 )
-from lmikit.language.symbolic import to_sympy
-from lmikit.language.text import TextPrinter, code
+from lmikit.language.slices import Span, sliced
+from lmikit.printing.symbolic import to_sympy
+from lmikit.printing.text import code
+from lmikit.printing.writer import T_co, Writer
 
-SCALAR: Shape = (1, 1)
-UNSIZED: Shape = (AUTO, AUTO)
 FUNCTIONS = ("cos", "sin", "tan", "exp", "log", "sqrt")
 _OUR_NAMES = {
     "kron": "lk.kron", "trace": "lk.trace", "transpose": ".T", "dot": "@", "inv": "lk.inv",
@@ -39,54 +38,13 @@ _OUR_NAMES = {
 }  # fmt: skip
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Expr:
+class Expr(Node):
     """An immutable matrix expression. A scalar is 1×1."""
-
-    shape: Shape
-    args: tuple[Expr, ...]
 
     # These make NumPy and SymPy hand their operators over to the reflected ones here.
     __array_ufunc__: ClassVar[None] = None
     __array_priority__: ClassVar[int] = 1000
     _op_priority: ClassVar[int] = 1000
-
-    def __post_init__(self) -> None:
-        for first, second in self.needs():
-            if never_equal(first, second):
-                raise ModelError(self.misfit(first, second))
-
-    def needs(self) -> list[tuple[Size, Size]]:
-        """Return the pairs of sizes that must be equal for this node to make sense."""
-        return []
-
-    def misfit(self, first: Size, second: Size) -> str:
-        """Return the message for a pair from `needs` that is not equal."""
-        return f"{code(self)} needs a square matrix, not {shape_text((first, second))}."
-
-    def walk(self) -> Iterator[Expr]:
-        """Yield every distinct node once, parents first, from left to right."""
-        seen, stack = set(), [self]
-        while stack:
-            if id(node := stack.pop()) not in seen:
-                seen.add(id(node))
-                yield node
-                stack.extend(reversed(node.args))
-
-    @cached_property
-    def names(self) -> frozenset[str]:
-        """The names of the given and unknown symbols in the expression."""
-        return frozenset().union(*(arg.names for arg in self.args))
-
-    @cached_property
-    def unknowns(self) -> frozenset[str]:
-        """The names of the unknowns in the expression."""
-        return frozenset().union(*(arg.unknowns for arg in self.args))
-
-    @cached_property
-    def is_complex(self) -> bool:
-        """Whether the expression holds a complex number or a symbol declared complex."""
-        return any(arg.is_complex for arg in self.args)
 
     @property
     def T(self) -> Expr:
@@ -143,7 +101,8 @@ class Expr:
         return _power(as_expr(other), self)
 
     def __getitem__(self, key: Any) -> Expr:
-        return _index(self, key)
+        shape, spans = sliced(self, key)
+        return Index(shape, (self,), spans)
 
     def __iter__(self) -> NoReturn:
         raise TypeError(f"{code(self)} is a matrix expression. Take entries as X[i, j].")
@@ -174,40 +133,9 @@ class Expr:
         ours = _OUR_NAMES.get(function.__name__, "lmikit's operators, lk.block or lk.kron")
         raise ModelError(f"np.{function.__name__} cannot take {code(self)}. Use {ours}.")
 
-    def __repr__(self) -> str:
-        return TextPrinter().display(self)
-
     def to_sympy(self) -> Any:
         """Return a SymPy matrix expression on the same symbolic sizes, or a scalar if this is 1×1."""
         return to_sympy(fit(self, 1, 1))
-
-    def latex(self) -> str:
-        """Return the expression as LaTeX, without math delimiters."""
-        return LatexPrinter().display(self)
-
-    def _repr_latex_(self) -> str:
-        return f"$${self.latex()}$$"
-
-
-@dataclass(frozen=True)
-class Simplex:
-    """Weights α ≥ 0 that sum to 1. A constraint in α must hold for all of them.
-
-    The number of vertices comes from the data, unless it is stated.
-
-    >>> Simplex("alpha", 3).vertices
-    3
-    """
-
-    name: str
-    vertices: int | None = None
-
-    def __post_init__(self) -> None:
-        count = self.vertices
-        if not isinstance(self.name, str) or not self.name:
-            raise ModelError(f'A simplex needs a name, such as "alpha", not {self.name!r}.')
-        if count is not None and not (isinstance(count, Integral) and count >= 1):
-            raise ModelError(f"Simplex {self.name} needs at least 1 vertex, not {count!r}.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,6 +149,8 @@ class Symbol(Expr):
     complex: bool = False
     over: tuple[Simplex, ...] = ()
     degree: tuple[Size, ...] = ()
+    is_matrix: ClassVar[bool] = False
+    """Whether it is declared as a matrix even where it is 1×1."""
 
     def __post_init__(self) -> None:
         unknowns = frozenset(() if self.given else (self.name,))
@@ -236,6 +166,9 @@ class Symbol(Expr):
             raise ModelError(f"SymPy takes given scalars alone here, and {self.name} is not one.")
         return sympy.Symbol(self.name)
 
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.symbol(self)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constant(Expr):
@@ -250,6 +183,9 @@ class Constant(Expr):
     def __neg__(self) -> Expr:
         return replace(self, value=-self.value)
 
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.constant(self)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Identity(Expr):
@@ -263,6 +199,9 @@ class Identity(Expr):
     def misfit(self, first: Size, second: Size) -> str:
         return f"I stands where a {shape_text(self.shape)} matrix is needed, but I is square."
 
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.identity(self)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Zero(Expr):
@@ -273,12 +212,18 @@ class Zero(Expr):
     def __neg__(self) -> Expr:
         return self
 
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.zero(self)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SizeValue(Expr):
     """A size used as a number."""
 
     size: Size
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.count(self.size)
 
 
 class Sum(Expr):
@@ -289,17 +234,30 @@ class Sum(Expr):
 
     def misfit(self, first: Size, second: Size) -> str:
         odd = next(term for term in self.args if second in term.shape and term.shape != self.shape)
-        hint = (
-            f"Did you mean {code(odd.T)}?" if odd.shape[::-1] == self.shape else "Sizes must agree."
-        )
-        return f"in {code(self)}, {_sized(self.args[0])} but {_sized(odd)}. {hint}"
+        is_flipped = odd.shape[::-1] == self.shape
+        hint = f"Did you mean {code(odd.T)}?" if is_flipped else "Sizes must agree."
+        return f"in {code(self)}, {described(self.args[0])} but {described(odd)}. {hint}"
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.sum(*self.args)
 
 
-class Scale(Expr):
+class Bilinear(Expr):
+    """A node that is linear in each of its two arguments."""
+
+
+class Nonlinear(Expr):
+    """A node whose arguments must be given. Any node that is neither is linear in all together."""
+
+
+class Scale(Bilinear):
     """A scalar times a matrix."""
 
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.product(*self.args, scalar=True)
 
-class Product(Expr):
+
+class Product(Bilinear):
     """A matrix product."""
 
     def needs(self) -> list[tuple[Size, Size]]:
@@ -311,9 +269,12 @@ class Product(Expr):
         for factor, fits in ((right, right.shape[1] == first), (left, left.shape[0] == second)):
             if fits:
                 meant = factor.args[0] if isinstance(factor, Transpose) else factor.T
-                return f"{text} {_sized(factor)}. Did you mean {code(meant)}?"
+                return f"{text} {described(factor)}. Did you mean {code(meant)}?"
         hint = "Use * for a scalar." if SCALAR in (left.shape, right.shape) else ""
         return f"{text} The inner sizes must agree. {hint}".strip()
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.product(*self.args, scalar=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -322,23 +283,35 @@ class Transpose(Expr):
 
     conjugate: bool
 
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.transpose(self)
 
-class Power(Expr):
+
+class Power(Nonlinear):
     """A scalar to a scalar power."""
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.power(*self.args)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Function(Expr):
-    """One of FUNCTIONS, of a given scalar."""
+class Function(Nonlinear):
+    """A function of given values, such as one of FUNCTIONS."""
 
     name: str
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.call(self.name, *self.args)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Index(Expr):
     """A submatrix: (start, stop, step) for the rows and for the columns."""
 
-    spans: tuple[tuple[Size, Size, int], ...]
+    spans: tuple[Span, ...]
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.index(self)
 
 
 def as_expr(value: object) -> Expr:
@@ -375,10 +348,6 @@ def _from_sympy(value: Any) -> Expr:
     if (name := value.func.__name__) in FUNCTIONS:
         return Function(SCALAR, tuple(args), name)
     raise ModelError(f"{value} is not supported. Use + - * / **, or {', '.join(FUNCTIONS)}.")
-
-
-def _sized(expr: Expr) -> str:
-    return f"{code(expr)} is {shape_text(expr.shape)}"
 
 
 def is_flat(expr: Expr) -> bool:
@@ -422,7 +391,7 @@ def _add(left: Expr, right: Expr) -> Expr:
     if (left.shape == SCALAR) != (right.shape == SCALAR):
         scalar, matrix = (left, right) if left.shape == SCALAR else (right, left)
         raise ModelError(
-            f"The scalar {code(scalar)} cannot be added to a matrix: {_sized(matrix)}. "
+            f"The scalar {code(scalar)} cannot be added to a matrix: {described(matrix)}. "
             f"Write ({code(scalar)}) * I for a multiple of the identity."
         )
     terms = [
@@ -462,7 +431,7 @@ def _reciprocal(divisor: Expr) -> Expr:
     if isinstance(divisor, Zero):
         raise ModelError("An expression is divided by 0.")
     if divisor.shape != SCALAR:
-        raise ModelError(f"/ takes a scalar, but {_sized(divisor)}. Use @ with lk.inv.")
+        raise ModelError(f"/ takes a scalar, but {described(divisor)}. Use @ with lk.inv.")
     return _power(divisor, as_expr(-1))
 
 
@@ -474,43 +443,6 @@ def _power(base: Expr, exponent: Expr) -> Expr:
             "Use lk.inv for an inverse."
         )
     return Power(SCALAR, (base, exponent))
-
-
-def _index(expr: Expr, key: Any) -> Expr:
-    if not isinstance(key, tuple) and 1 in expr.shape:
-        key = (key, 0) if expr.shape[1] == 1 else (0, key)
-    if not isinstance(key, tuple) or len(key) != 2 or expr.shape == UNSIZED:
-        raise ModelError(f"{code(expr)} takes a row and a column index, as in X[i, j] or X[:2, :].")
-    spans = tuple(_span(expr, item, size) for item, size in zip(key, expr.shape, strict=True))
-    rows, cols = (
-        simplify(stop - start) if step == 1 else len(range(start, stop, step))
-        for start, stop, step in spans
-    )
-    if any(isinstance(count, int) and count < 1 for count in (rows, cols)):
-        raise ModelError(f"The slice {key} of {code(expr)} is empty.")
-    return Index((rows, cols), (expr,), spans)
-
-
-def _span(expr: Expr, item: Any, size: Size) -> tuple[Size, Size, int]:
-    def position(bound: Any) -> Size:
-        if isinstance(bound, Integral):
-            return simplify(size + int(bound)) if int(bound) < 0 else int(bound)
-        if is_size(bound):
-            return simplify(size + bound if bound.is_negative else bound)
-        raise ModelError(f"{code(expr)} has the index {bound!r}. Use whole numbers or slices.")
-
-    if not isinstance(item, slice):
-        start = position(item)
-        if not size_names(start, size) and not 0 <= start < size:
-            raise ModelError(f"The index {item} is out of range: {_sized(expr)}. Count from 0.")
-        return start, simplify(start + 1), 1
-    start = 0 if item.start is None else position(item.start)
-    stop = size if item.stop is None else position(item.stop)
-    if not size_names(start, stop, size) and item.step != 0:
-        return item.indices(size)
-    if item.step not in (None, 1):
-        raise ModelError(f"A slice of {code(expr)} with a step needs plain sizes and a step ≠ 0.")
-    return start, stop, 1
 
 
 def relate(first: object, relation: Relation, second: object) -> Constraint:

@@ -1,45 +1,61 @@
 """The functions of the language, and their nodes."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from lmikit.errors import ModelError
 from lmikit.language.expression import (
-    SCALAR,
-    UNSIZED,
+    Bilinear,
     Expr,
     Function,
     Identity,
+    Nonlinear,
     Zero,
     as_expr,
     fit,
     is_flat,
 )
-from lmikit.language.sizes import Size, as_size, shape_text, simplify
-from lmikit.language.text import code
+from lmikit.language.sizes import SCALAR, UNSIZED, Size, as_size, shape_text, simplify
+from lmikit.printing.text import code
+from lmikit.printing.writer import T_co, Writer
 
 I: Expr = Identity(UNSIZED, (), auto=True)
 """The identity. It takes its size from its place."""
 
 
 class _OfSquare(Expr):
+    name: ClassVar[str]
+
     def needs(self) -> list[tuple[Size, Size]]:
         return [self.args[0].shape]
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.call(self.name, *self.args)
 
 
 class PlusAdjoint(_OfSquare):
     """X + Xᴴ."""
 
+    name = "He"
+
 
 class Trace(_OfSquare):
     """The sum of the diagonal."""
 
+    name = "trace"
 
-class Inverse(_OfSquare):
+
+class Inverse(_OfSquare, Nonlinear):
     """The inverse."""
 
+    name = "inv"
 
-class Kron(Expr):
+
+class Kron(Bilinear):
     """The Kronecker product."""
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.kron(*self.args)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +63,9 @@ class Named(Expr):
     """An expression that prints as a name."""
 
     name: str
+
+    def written(self, writer: Writer[T_co]) -> T_co:
+        return writer.definition(self)
 
 
 def sized(value: object, place: str) -> Expr:

@@ -8,9 +8,11 @@ from lmikit.caching import cached_property
 from lmikit.errors import ModelError
 from lmikit.language.blocks import Block, Mirror, label
 from lmikit.language.constraint import Constraint
-from lmikit.language.expression import SCALAR, Expr, Index, Simplex, SizeValue, Symbol, as_expr, fit
-from lmikit.language.sizes import Size, shape_text, size_names
-from lmikit.language.text import code
+from lmikit.language.expression import Expr, Index, SizeValue, Symbol, as_expr, fit
+from lmikit.language.functions import Named
+from lmikit.language.simplex import Simplex
+from lmikit.language.sizes import SCALAR, Size, shape_text, size_names
+from lmikit.printing.text import TextPrinter, code
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,11 @@ class Model:
     objective: Expr | None = None
     sense: int = 1
     """1 to minimise and -1 to maximise."""
+
+    @property
+    def verb(self) -> str:
+        """What is done to the objective."""
+        return "minimize" if self.sense > 0 else "maximize"
 
     def roots(self) -> dict[str, Expr]:
         """Return each constraint's slack and the objective, by their names in messages."""
@@ -91,6 +98,16 @@ class Model:
 
         for where, root in self.roots().items():
             yield from visit(where, root)
+
+    def definitions(self) -> list[Named]:
+        """Return the named expressions, each after those that it uses."""
+        found: dict[str, Named] = {}
+        show = TextPrinter().show
+        for node in (node for _, node in self.located() if isinstance(node, Named)):
+            first = found.setdefault(node.name, node)
+            if node.name in self.symbols or show(first.args[0]) != show(node.args[0]):
+                raise ModelError(f'"{node.name}" is defined in two ways. Rename one.')
+        return list(found.values())
 
     def only(self, names: Iterable[str]) -> "Model":
         """Return some of the constraints, with no objective."""

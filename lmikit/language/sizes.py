@@ -13,6 +13,8 @@ Shape: TypeAlias = tuple[Size, Size]
 
 AUTO = sympy.Symbol("?")
 """The size of `I` and `0` until their place fixes it."""
+SCALAR: Shape = (1, 1)
+UNSIZED: Shape = (AUTO, AUTO)
 
 
 def dims(names: str) -> Any:

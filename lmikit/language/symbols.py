@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from lmikit.errors import ModelError
-from lmikit.language.expression import Simplex, Symbol
+from lmikit.language.expression import Symbol
+from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import Size, as_size, never_equal
 
 Over: TypeAlias = Simplex | Sequence[Simplex] | None
@@ -72,6 +73,8 @@ class Data(_Declared):
 
 class Matrix(_Declared):
     """An unknown matrix with no structure."""
+
+    is_matrix = True
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from flint import arb, arb_mat, ctx, fmpq_mat
 from lmikit.errors import ModelError
 from lmikit.evidence.definite import EPS
 from lmikit.evidence.exact import exact, nearest_floats
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.oracles.poles import has_stable_poles
 from lmikit.oracles.system import (
     ACCURACY,

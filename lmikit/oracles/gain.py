@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 
 from lmikit.evidence.definite import EPS
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.oracles.exact_gain import exact_peak
 from lmikit.oracles.response import response, responses_in_floats
-from lmikit.oracles.system import ACCURACY, System, reached, read_system, units_of
+from lmikit.oracles.system import ACCURACY, FIRST_ORDER, System, reached, read_system, units_of
 from lmikit.timebase import band_edges, is_discrete
 
 _RISE = 1e-9
@@ -119,7 +119,7 @@ def _normalised(system: tuple[Array, ...], level: float) -> tuple[Array, ...]:
 def _doubt(system: tuple[Array, ...], points: Array) -> float:
     """Return how far the backward error of the eigenvalues can move a normalised system's gain."""
     _, CR, RB, condition = responses_in_floats(system, points)
-    if not EPS * condition.max() < 1e-3:
+    if not EPS * condition.max() < FIRST_ORDER:
         return np.inf
     reach = 1 + np.linalg.norm(CR, axis=(1, 2)) + np.linalg.norm(RB, axis=(1, 2))
     size = max(1.0, *(float(np.linalg.norm(matrix)) for matrix in system))

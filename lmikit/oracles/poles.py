@@ -9,8 +9,8 @@ from flint import acb, acb_mat, arb, ctx, fmpq_poly
 
 from lmikit.errors import ModelError
 from lmikit.evidence.definite import EPS
-from lmikit.language.arrays import Array
-from lmikit.oracles.system import ACCURACY, Matrix, read_square, units_of
+from lmikit.language import Array
+from lmikit.oracles.system import ACCURACY, FIRST_ORDER, Matrix, read_square, units_of
 from lmikit.regions import Region
 from lmikit.timebase import is_discrete
 
@@ -127,7 +127,7 @@ def _discs(A: Array) -> list[acb] | None:
             return None
         residual = np.abs(A @ vectors - vectors * poles) + rounding * (np.abs(A) @ np.abs(vectors))
         radii = 2 * inverse @ residual.sum(axis=1)
-        if not (rounding * inverse.sum() < 1e-3 and np.isfinite(radii.sum())):
+        if not (rounding * inverse.sum() < FIRST_ORDER and np.isfinite(radii.sum())):
             return None
     # Discs that overlap share their poles, so each of them is widened to cover all such discs.
     crowded = (np.abs(poles - poles[:, None]) <= radii + radii[:, None]).sum(axis=1) > 1

@@ -7,8 +7,8 @@ from flint import fmpq, fmpq_mat
 
 from lmikit.evidence.definite import EPS
 from lmikit.evidence.exact import Exact, exact, joined, taken
-from lmikit.language.arrays import Array
-from lmikit.oracles.system import ACCURACY, System, read_system
+from lmikit.language import Array
+from lmikit.oracles.system import ACCURACY, FIRST_ORDER, System, read_system
 from lmikit.timebase import is_discrete
 
 
@@ -40,7 +40,10 @@ def response(system: System, frequencies: Array, discrete: bool) -> Array:
         point = np.exp(1j * frequencies[k]) if discrete else 1j * frequencies[k]
         (G,), (CR,), (RB,), (condition,) = responses_in_floats(system.floats, np.array([point]))
         terms = np.abs(CR) @ (np.abs(A) + abs(point) * np.eye(len(A))) @ np.abs(RB) + np.abs(D)
-        if EPS * condition < 1e-3 and len(A) * EPS * terms.max() <= ACCURACY * np.abs(G).max():
+        if (
+            EPS * condition < FIRST_ORDER
+            and len(A) * EPS * terms.max() <= ACCURACY * np.abs(G).max()
+        ):
             result[k] = G
             continue
         try:

@@ -10,10 +10,12 @@ from flint import fmpq_mat
 from lmikit.caching import cached_property
 from lmikit.errors import ModelError
 from lmikit.evidence.exact import Exact, exact, joined, nearest_floats, taken
-from lmikit.language.arrays import Array, as_array, real_embedding
+from lmikit.language import Array, as_array, real_embedding
 
 ACCURACY = 1e-8
 """The relative error bound under which a result in floats is kept."""
+FIRST_ORDER = 1e-3
+"""A first-order bound on an error is trusted while rounding times the condition is below this."""
 
 
 class Matrix:

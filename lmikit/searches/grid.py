@@ -9,7 +9,7 @@ from typing import Any
 
 from lmikit.compiler.bind import by_name
 from lmikit.errors import ModelError, SolverError
-from lmikit.language.arrays import as_array
+from lmikit.language import as_array
 from lmikit.searches.trials import SearchResult, Target, Trial, make_task, recording
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from lmikit.compiler.bind import by_name
 from lmikit.errors import ModelError, suggest
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.searches.grid import interval
 from lmikit.searches.trials import Point, SearchResult, Target, Task, Trial, make_task, recording
 
@@ -64,12 +64,8 @@ class _Descent:
 
         first = self.box.unit(start)
         corners = np.vstack([first, first + np.diag(np.where(first < 0.5, self.step, -self.step))])
-        options = {
-            "maxfev": self.budget,
-            "initial_simplex": corners,
-            "xatol": 1e-4,
-            "fatol": np.inf,
-        }
+        options = {"initial_simplex": corners, "xatol": 1e-4, "fatol": np.inf}
+        options["maxfev"] = self.budget
         optimize.minimize(
             cost, first, method="Nelder-Mead", bounds=[(0, 1)] * len(first), options=options
         )

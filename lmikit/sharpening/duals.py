@@ -10,7 +10,7 @@ from lmikit.caching import cached_property
 from lmikit.compiler.standard import StandardForm
 from lmikit.evidence.exact import Rationals, exact_sum
 from lmikit.evidence.multipliers import Balance, balance
-from lmikit.language.arrays import Array, hermitian_part
+from lmikit.language import Array, hermitian_part
 from lmikit.sharpening.jacobian import Normal, Orthogonal
 from lmikit.sharpening.newton import Solver, System, joined, live_rows, pruned_factor, split
 from lmikit.sharpening.translate import Translation
@@ -26,6 +26,8 @@ _QUICK_QR, _LARGEST_QR = 3e7, 2e10
 """In operations: a QR factorisation that is always used, and one that is used when it must be."""
 _CHOLESKY_REACH = 1e-12
 """Slow progress below this residual is taken for the fault of squaring the Jacobian."""
+_RANK = 1e-12
+"""Equalities that differ by less than this share count as one."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Duals(System[Balance]):
         if not len(self.rows):
             return self
         rest = self.target - self._adjoint(self.factors, self.factors, 0 * self.rows)
-        return replace(self, rows=np.linalg.lstsq(self.matrix.T, rest, rcond=1e-12)[0])
+        return replace(self, rows=np.linalg.lstsq(self.matrix.T, rest, rcond=_RANK)[0])
 
     def live(self, at: Array, floor: float) -> Array:
         *Us, rows, y = self.split(at)

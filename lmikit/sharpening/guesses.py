@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.sharpening.duals import Duals, Kind
 from lmikit.sharpening.points import Boundary
 from lmikit.sharpening.translate import Translation

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from lmikit.compiler.schur import schur_matrix
+from lmikit.compiler.normal_matrix import normal_matrix
 from lmikit.compiler.standard import Lmi, StandardForm
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _LEAST_NORM = 1e-8
 """Each equation is scaled to a unit norm, but by no more than the inverse of this."""
@@ -61,7 +61,7 @@ class Normal:
         self.form, self.lefts, self.rights, self.rows = form, lefts, rights, rows
         triples = zip(form.lmis, lefts, rights, strict=True)
         corners = [_corner(lmi, H, U) for lmi, H, U in triples if U.size]
-        gram = schur_matrix(replace(form, lmis=corners)).T
+        gram = normal_matrix(replace(form, lmis=corners)).T
         if len(rows):
             gram = scipy.linalg.blas.dsyrk(1.0, rows.T, 1.0, gram, overwrite_c=1)
         self.norms = _floored(np.sqrt(np.maximum(gram.diagonal(), 0)))

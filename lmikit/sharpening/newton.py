@@ -14,7 +14,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from lmikit.caching import cached_property
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 E = TypeVar("E")
 Solver = Callable[[Array], Array]

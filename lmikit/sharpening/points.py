@@ -10,7 +10,7 @@ import scipy
 
 from lmikit.caching import cached_property
 from lmikit.evidence.boundary import Sharpened, ray_slacks, residuals
-from lmikit.language.arrays import Array, hermitian_part
+from lmikit.language import Array, hermitian_part
 from lmikit.sharpening.newton import Solver, System, joined, live_rows, pruned_factor, split
 from lmikit.sharpening.translate import Translation
 

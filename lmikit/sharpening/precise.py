@@ -17,7 +17,7 @@ from lmikit.evidence.boundary import Sharpened
 from lmikit.evidence.exact import Exact, Rationals, exact
 from lmikit.evidence.multipliers import Balance
 from lmikit.evidence.statement import OBJECTIVE
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.sharpening.duals import Duals
 from lmikit.sharpening.newton import System
 from lmikit.sharpening.points import Boundary

@@ -13,7 +13,7 @@ from lmikit.evidence.ledger import Ledger
 from lmikit.evidence.multipliers import Balance, refutes
 from lmikit.evidence.points import Examined
 from lmikit.evidence.statement import DATA_ROUNDING, SHARP
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.sharpening import guesses
 from lmikit.sharpening.duals import Duals, Kind
 from lmikit.sharpening.guesses import Multipliers

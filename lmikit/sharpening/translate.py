@@ -9,12 +9,12 @@ from flint import fmpq_mat
 
 from lmikit.algebra.interpret import Values
 from lmikit.caching import cached_property
+from lmikit.compiler.normal_matrix import condensed
 from lmikit.compiler.scaled import Scaled
-from lmikit.compiler.schur import condensed
 from lmikit.compiler.standard import StandardForm
 from lmikit.evidence.exact import Exact, exact
 from lmikit.evidence.statement import Key, Statement
-from lmikit.language.arrays import Array, real_embedding
+from lmikit.language import Array, real_embedding
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from lmikit.backends.threads import blas_threads
 from lmikit.compiler.lower import Lowered, lower
 from lmikit.evidence.points import Report, examine_point, is_nearly_met
 from lmikit.evidence.statement import Statement
-from lmikit.language.model import Model
+from lmikit.language import Model
 from lmikit.sharpening import guesses
 from lmikit.solving.runner import Options
 from lmikit.solving.strategy import feasible_set, proposer_for

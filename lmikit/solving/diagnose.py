@@ -6,7 +6,7 @@ from lmikit.algebra.interpret import Binding, Values
 from lmikit.compiler.lower import lower
 from lmikit.evidence.points import examine_point
 from lmikit.evidence.statement import Statement
-from lmikit.language.model import Model
+from lmikit.language import Model
 from lmikit.solving.runner import Options
 from lmikit.solving.strategy import Verdict, decide
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmikit.caching import cached_property
 from lmikit.compiler.presolve import Presolved, has_small_size, on_face, recentre
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.sharpening import guesses
 from lmikit.sharpening.duals import Kind
 from lmikit.sharpening.guesses import Multipliers
@@ -131,10 +131,8 @@ class Feasibility:
 
     def _without_solver(self) -> Iterator[None]:
         base, equalities = self.base, self.translation.scaled.equalities
-        # A least-squares residual r has rᵀE = 0 and rᵀb = |r|², so -r is the certificate.
-        missed = equalities.matrix @ base.origin + equalities.constants
-        if np.abs(missed).max(initial=0) > np.abs(equalities.constants).max(initial=0) * 1e-15:
-            self.proposer.contradiction(-missed)
+        if (rows := equalities.contradiction(base.origin)) is not None:
+            self.proposer.contradiction(rows)
             yield
         constants = base.form.constants
         is_on_every_boundary = not any(lmi.strict or lmi.constant.any() for lmi in base.form.lmis)

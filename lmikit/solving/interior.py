@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from lmikit.compiler.standard import StandardForm, scalar_lmi
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 
 @dataclass(frozen=True)

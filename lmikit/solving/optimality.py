@@ -9,7 +9,7 @@ import numpy as np
 from lmikit.backends.base import Answer
 from lmikit.compiler.presolve import Presolved, has_small_size, on_face, recentre
 from lmikit.evidence.points import Examined
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.sharpening.guesses import Multipliers
 from lmikit.solving.feasibility import ROUGH_ACCURACY, Centre, Feasibility
 from lmikit.solving.interior import bounded, is_inside, share_to_boundary, whitening
@@ -27,6 +27,10 @@ _LEAST_SLACK = 1e-12
 """An eigenvalue of a slack is magnified to 1 from no less than this."""
 _PLAUSIBLE = 1e-6
 """Multipliers give an estimate if, once they meet their equations, they are this near to semidefinite."""
+_NULL = 1e-6
+"""A solver leaves an eigenvalue that is 0 at about this."""
+_PAST, _LEAST_MOVE = 1.01, 1e-14
+"""A point moves this factor past the boundary, and by a share that floats can show."""
 
 
 class Candidate(NamedTuple):
@@ -185,7 +189,7 @@ class Optimality:
 
     def _consider(self, frame: Presolved, duals: list[Array]) -> None:
         """Keep multipliers, and sharpen those that now promise to close the gap."""
-        multipliers = Multipliers([frame.cost_unit * Z for Z in duals], frame.congruences)
+        multipliers = Multipliers(*frame.multipliers(duals))
         self.untried.append(Candidate(multipliers, self._estimate(frame, duals)))
         self.untried.sort(key=lambda candidate: candidate.estimate)
         self.estimate = max(self.estimate, self.untried[-1].estimate)
@@ -220,9 +224,8 @@ class Optimality:
             if self._offer_ray(frame, answer.point):
                 return
             spectra = [np.linalg.eigvalsh(S) for S in frame.slacks(x)]
-            nullities = {
-                k: count for k, z in enumerate(spectra) if (count := int(np.sum(z < 1e-6)))
-            }
+            counts = [int(np.sum(z < _NULL)) for z in spectra]
+            nullities = {k: count for k, count in enumerate(counts) if count}
             frame = on_face(frame, x, nullities).without_constants()
             if not nullities or not frame.form.cost.any():
                 return
@@ -237,7 +240,7 @@ class Optimality:
         """Return the problem as seen from a point on the way from the centre to a better one."""
         frame = centre.frame
         sizes = [max(map(np.linalg.norm, frame.slacks(point))) for point in (centre.x, x)]
-        share = min(1 - _INSET, reach * sizes[0] / max(sizes[1], 1e-300))
+        share = min(1 - _INSET, reach * sizes[0] / max(sizes[1], np.finfo(float).tiny))
         middle = centre.x + share * (x - centre.x)
         return recentre(frame, middle, whitening(frame.slacks(middle), _LEAST_SLACK))
 
@@ -245,7 +248,7 @@ class Optimality:
         """Move a point towards the centre, just far enough to pass."""
         frame = centre.frame
         x = frame.nearest(x) if centre.nullities else x
-        share = max(1.01 * share_to_boundary(frame.slacks(x), frame.slacks(centre.x)), 1e-14)
+        share = max(_PAST * share_to_boundary(frame.slacks(x), frame.slacks(centre.x)), _LEAST_MOVE)
 
         def offer(share: float) -> Point | None:
             return self._offer(x + share * (centre.x - x), centre.nullities)

@@ -15,7 +15,7 @@ from lmikit.backends.faults import setup_fault
 from lmikit.compiler.measure import Limits, ProblemSize
 from lmikit.compiler.standard import StandardForm
 from lmikit.errors import ModelError
-from lmikit.language.arrays import hermitian_part
+from lmikit.language import hermitian_part
 
 
 def check_time_limit(limit: Any) -> float | None:

@@ -10,9 +10,7 @@ from lmikit.algebra.polynomial import MatrixPolynomial, Monomial
 from lmikit.caching import cached_property
 from lmikit.compiler.lower import lower
 from lmikit.errors import ModelError, SolverError, suggest
-from lmikit.language.arrays import Array
-from lmikit.language.expression import SCALAR
-from lmikit.language.model import Model
+from lmikit.language import SCALAR, Array, Model
 from lmikit.language.symbols import Scalar
 from lmikit.solving.diagnose import Certificate, Explanation, certify, explain
 from lmikit.solving.runner import Options

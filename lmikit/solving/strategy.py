@@ -16,7 +16,7 @@ from lmikit.evidence.ledger import Ledger
 from lmikit.evidence.multipliers import Factors
 from lmikit.evidence.points import Examined, Report
 from lmikit.evidence.statement import Statement
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 from lmikit.sharpening.guesses import Multipliers
 from lmikit.sharpening.precise import Precise
 from lmikit.sharpening.propose import Proposer

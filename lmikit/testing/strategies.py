@@ -11,9 +11,7 @@ from lmikit.algebra.interpret import Binding
 from lmikit.algebra.polynomial import count_monomials
 from lmikit.algebra.sample import tied_sizes, with_structure
 from lmikit.errors import ModelError, suggest
-from lmikit.language.arrays import Array
-from lmikit.language.expression import SCALAR, Symbol
-from lmikit.language.sizes import Size, size_value
+from lmikit.language import SCALAR, Array, Size, Symbol, size_value
 from lmikit.oracles import stability_margin
 from lmikit.problem import Problem
 from lmikit.regions import Disk, HalfPlane, HorizontalStrip, Parabola, Region, Sector, Strip

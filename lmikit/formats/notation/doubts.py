@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any
 
-from lmikit.language.expression import SCALAR, Expr
-from lmikit.language.text import NAME
+from lmikit.language import SCALAR, Expr
+from lmikit.printing.text import NAME
 
 Lookup = Callable[[str], Any]
 _FUNCTIONS = (

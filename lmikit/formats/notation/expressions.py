@@ -12,22 +12,19 @@ from lark import Token, Tree
 
 from lmikit.errors import ModelError, suggest
 from lmikit.formats.notation import doubts
-from lmikit.formats.notation.syntax import FUNCTIONS, located
-from lmikit.language import functions
-from lmikit.language.blocks import block, blockdiag
-from lmikit.language.expression import SCALAR, UNSIZED, Constant, Expr, Simplex, Zero, as_expr, fit
-from lmikit.language.sizes import Size, simplify
-from lmikit.language.text import NAME
+from lmikit.formats.notation.syntax import located
+from lmikit.language import SCALAR, Expr, Size, as_expr, block, fit, functions, simplify
+from lmikit.language.calls import CALLS
+from lmikit.language.expression import Constant, Zero
+from lmikit.language.simplex import Simplex
+from lmikit.language.sizes import UNSIZED
+from lmikit.printing.text import NAME
 
 MAX_DEPTH = 100
 MAX_SIZE = 1_000_000
 MAX_POWER = 16
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _BUILT_IN: dict[str, Any] = {"I": functions.I, "pi": np.pi, "j": 1j}
-_CALLS: dict[str, Any] = {
-    "He": functions.He, "tr": functions.trace, "trace": functions.trace, "inv": functions.inv,
-    "kron": functions.kron, "eye": functions.eye, "zeros": functions.zeros, "blockdiag": blockdiag,
-}  # fmt: skip
 _COUNTS = {"kron": (2,), "eye": (1, 2), "zeros": (2,), "blockdiag": range(1, 1000)}
 
 
@@ -40,6 +37,10 @@ def spelled(name: str) -> str:
         return word.capitalize() if "CAPITAL" in words else word
 
     return "".join(map(spell, unicodedata.normalize("NFKC", name)))
+
+
+def _is_number(cell: Expr) -> bool:
+    return not cell.names and (cell.shape == SCALAR or (isinstance(cell, Zero) and cell.auto))
 
 
 class Builder:
@@ -105,23 +106,13 @@ class Builder:
             if tree.data == "name":
                 return self._name(tree.children[0])
             if tree.data == "postfix":
-                *others, last = self._factors(tree.children[0]) or [
-                    self.expression(tree.children[0])
-                ]
-                return [
-                    *others,
-                    reduce(
-                        lambda x, mark: self._bounded(self._postfix(x, mark)),
-                        tree.children[1:],
-                        last,
-                    ),
-                ]
-            if (
-                tree.data == "group"
-                and len(tree.children) == 1
-                and tree.children[0].data == "name"
-                and not self._factors(tree.children[0])
-            ):
+                base, *marks = tree.children
+                *others, last = self._factors(base) or [self.expression(base)]
+                for mark in marks:
+                    last = self._bounded(self._postfix(last, mark))
+                return [*others, last]
+            is_name = [getattr(child, "data", "") for child in tree.children] == ["name"]
+            if tree.data == "group" and is_name and not self._factors(tree.children[0]):
                 return []
             return [self._bounded(getattr(self, f"_{tree.data}")(tree))]
 
@@ -134,7 +125,7 @@ class Builder:
         if rest.lstrip(" ")[:1] in ("(", "{") and (not readings or doubts.is_a_function(token)):
             raise ModelError(
                 f'there is no function "{token}", and no such symbol is declared. '
-                + suggest(token, [*FUNCTIONS, *self.names])
+                + suggest(token, [*CALLS, *self.names])
                 + " For a product, put spaces between its factors." * bool(readings)
             )
         if len(readings) != 1:
@@ -147,11 +138,8 @@ class Builder:
         heads = (
             text[:k] for k in range(1, len(text) + 1) if isinstance(self.lookup(text[:k]), Expr)
         )
-        return (
-            [[head, *rest] for head in heads for rest in self._splits(text[len(head) :])]
-            if text
-            else [[]]
-        )
+        splits = [[head, *rest] for head in heads for rest in self._splits(text[len(head) :])]
+        return splits if text else [[]]
 
     def _number(self, tree: Any) -> Expr:
         self._doubt(tree, doubts.of_a_number(tree.children[0], self.names))
@@ -172,9 +160,8 @@ class Builder:
         total = self.expression(tree.children[0])
         for sign, term in zip(tree.children[1::2], tree.children[2::2], strict=True):
             with self.at(sign):
-                total = (
-                    total + self.expression(term) if sign == "+" else total - self.expression(term)
-                )
+                value = self.expression(term)
+                total = total + value if sign == "+" else total - value
         return total
 
     def _kron(self, tree: Any) -> Expr:
@@ -214,22 +201,17 @@ class Builder:
             return base[key if len(key) > 1 else key[0]]
         exponent = self.expression(mark.children[1])
         exponent = -exponent if mark.children[0] == "-" else exponent
-        number = (
-            exponent.value.flat[0]
-            if isinstance(exponent, Constant) and exponent.shape == SCALAR
-            else None
-        )
+        number = None
+        if isinstance(exponent, Constant) and exponent.shape == SCALAR:
+            number = exponent.value.flat[0]
         if base.shape == SCALAR and not (base.unknowns and number):
             return base**exponent
         if number not in (-1, *range(1, MAX_POWER + 1)):
             raise ModelError(
                 f"the power of a matrix or an unknown is -1, or whole and from 1 to {MAX_POWER}."
             )
-        return (
-            functions.inv(base)
-            if number == -1 and base.shape != SCALAR
-            else base ** int(np.real(number))
-        )
+        is_inverse = number == -1 and base.shape != SCALAR
+        return functions.inv(base) if is_inverse else base ** int(np.real(number))
 
     def _named_exponent(self, base: Expr, mark: Token) -> Expr | None:
         """Return the declared scalar that a given scalar is raised to by ^T, ^H or such as ^Ts."""
@@ -251,7 +233,7 @@ class Builder:
         if len(trees) not in _COUNTS.get(name, (1,)):
             raise ModelError(f"{name} cannot take {len(trees)} argument(s).")
         args = map(self.size if name in ("eye", "zeros") else self.expression, trees)
-        return _CALLS[name](*args) if name in _CALLS else functions.function(str(name), *args)
+        return CALLS[name](*args)
 
     def _matrix(self, tree: Any) -> Expr:
         source = self.text[tree.meta.start_pos + 1 : tree.meta.end_pos - 1]
@@ -266,12 +248,7 @@ class Builder:
         if all(len(row) == 1 for row in rows):
             has_unknowns = any(getattr(cell, "unknowns", ()) for cell in cells)
             self._doubt(tree, doubts.of_a_column(source, has_unknowns=has_unknowns))
-        if all(
-            isinstance(c, Expr)
-            and not c.names
-            and (c.shape == SCALAR or (isinstance(c, Zero) and c.auto))
-            for c in cells
-        ):
+        if all(isinstance(cell, Expr) and _is_number(cell) for cell in cells):
             rows = [[fit(cell, 1, 1) for cell in row] for row in rows]
         return block(rows)
 
@@ -300,11 +277,8 @@ class Builder:
             return reduce(
                 lambda a, b: a * b, (self.size(c) for c in tree.children if isinstance(c, Tree))
             )
-        if (
-            tree.data == "postfix"
-            and first.data == "name"
-            and getattr(rest[0], "data", "") == "power"
-        ):
+        is_power = tree.data == "postfix" and getattr(rest[0], "data", "") == "power"
+        if is_power and first.data == "name":
             sign, exponent = rest[0].children
             if len(rest) == 1 and not sign and self.size(exponent) in range(MAX_POWER + 1):
                 return self.size(first) ** self.size(exponent)

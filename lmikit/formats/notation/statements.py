@@ -10,12 +10,14 @@ from lmikit.algebra.interpret import Binding, Interpreter
 from lmikit.errors import ModelError
 from lmikit.formats.notation.expressions import Builder
 from lmikit.formats.notation.syntax import located, syntax_tree
-from lmikit.language.constraint import Constraint, Relation
-from lmikit.language.expression import SCALAR, Expr, Simplex, fit, relate
+from lmikit.language import SCALAR, Constraint, Expr, fit
+from lmikit.language.constraint import Relation
+from lmikit.language.expression import relate
 from lmikit.language.functions import define
+from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import dims
 from lmikit.language.symbols import Data, Diagonal, Hermitian, Matrix, Scalar, Skew, Symmetric
-from lmikit.language.text import RESERVED
+from lmikit.printing.text import RESERVED
 from lmikit.problem import Problem
 
 _RELATIONS: dict[str, Relation] = {

@@ -9,7 +9,8 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput
 from lark.lark import PostLex
 
 from lmikit.errors import ModelError
-from lmikit.language.text import NAME
+from lmikit.language.calls import CALLS
+from lmikit.printing.text import NAME
 
 MAX_CHARACTERS = 1_000_000
 MAX_NESTING = 40
@@ -81,22 +82,6 @@ _KEYWORDS = {
 }  # fmt: skip
 _KIND_WORDS = dict.fromkeys(("scalar", "symmetric", "hermitian", "skew", "diagonal"), "STRUCTURE")
 _KIND_WORDS |= {"complex": "COMPLEX", "over": "_OVER", "degree": "_DEGREE"}
-FUNCTIONS = (
-    "He",
-    "tr",
-    "trace",
-    "inv",
-    "kron",
-    "blockdiag",
-    "eye",
-    "zeros",
-    "cos",
-    "sin",
-    "tan",
-    "exp",
-    "log",
-    "sqrt",
-)
 _ENDS_OPERAND = ("NAME", "NUMBER", "_RIGHT")
 _CONTINUES = ("SIGN", "OPERATOR", "RELATION", "_KRON", "_COLON")
 
@@ -132,7 +117,7 @@ class _Context(PostLex):
             elif kind == "NAME" and declaring and after.type != "_COLON":
                 is_by = token == "x" and before in _ENDS_OPERAND
                 kind = "_BY" if is_by else _KIND_WORDS.get(token.lower(), kind)
-            if kind == "NAME" and token in FUNCTIONS and after.type == "_LEFT":
+            if kind == "NAME" and token in CALLS and after.type == "_LEFT":
                 kind = "FUNCTION"
             elif kind == "_BY" and not declaring:
                 kind, token = "OPERATOR", token.update(value="*")

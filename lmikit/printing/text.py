@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from lmikit.language.printer import ATOM, KRON, POWER, Printed, Printer
+from lmikit.printing.printer import ATOM, KRON, POWER, Printed, Printer
 
 RESERVED = frozenset(
     "I He tr trace inv kron blockdiag eye zeros cos sin tan exp log sqrt pi over degree "  # noqa: SIM905
@@ -15,16 +15,12 @@ RESERVED = frozenset(
 NAME = r"[^\W\d][\w\u0300-\u036f]*"
 
 
-def _is_block(node: Any) -> bool:
-    return type(node).__name__ == "Block"
-
-
 class TextPrinter(Printer):
     """The papers' notation, such as A'P + P A."""
 
     def display(self, node: Any, indent: int = 0) -> str:
         """Return a node's text, with an outer block matrix laid out in columns."""
-        if not _is_block(node):
+        if not hasattr(node, "rows"):
             return self.show(node)
         rows = [[self.show(cell) + "," for cell in row] for row in node.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -51,33 +47,35 @@ class TextPrinter(Printer):
     def grid(self, rows: list[list[str]]) -> str:
         return "[" + "; ".join(", ".join(row) for row in rows) + "]"
 
-    def _call(self, name: str, node: Any) -> Printed:
-        return f"{name}({', '.join(self.show(arg) for arg in node.args)})", ATOM
+    def symbol(self, node: Any) -> Printed:
+        return self.name(node.name), ATOM
 
-    def on_Identity(self, node: Any) -> Printed:
+    def call(self, name: str, *args: Any) -> Printed:
+        return f"{name}({', '.join(map(self.show, args))})", ATOM
+
+    def identity(self, node: Any) -> Printed:
         sizes = node.shape[:1] if node.shape[0] == node.shape[1] else node.shape
         return "I" if node.auto else f"eye({', '.join(map(self.size, sizes))})", ATOM
 
-    def on_Zero(self, node: Any) -> Printed:
+    def zero(self, node: Any) -> Printed:
         return "0" if node.auto else f"zeros({', '.join(map(self.size, node.shape))})", ATOM
 
-    def on_SizeValue(self, node: Any) -> Printed:
-        text = self.size(node.size)
-        return text if node.size.is_Symbol else f"({text})", ATOM
+    def count(self, size: Any) -> Printed:
+        return self.size(size) if size.is_Symbol else f"({self.size(size)})", ATOM
 
-    def on_Mirror(self, node: Any) -> Printed:
+    def star(self, node: Any) -> Printed:
         return "*", ATOM
 
-    def on_Transpose(self, node: Any) -> Printed:
+    def transpose(self, node: Any) -> Printed:
         # After a scalar, ^T could be a power.
         plain = ".'" if node.shape == (1, 1) else "^T"
         mark = plain if node.is_complex and not node.conjugate else "'"
         return self.show(node.args[0], ATOM) + mark, POWER
 
-    def on_Power(self, node: Any) -> Printed:
-        return f"{self.show(node.args[0], ATOM)}^({self.show(node.args[1])})", POWER
+    def power(self, base: Any, exponent: Any) -> Printed:
+        return f"{self.show(base, ATOM)}^({self.show(exponent)})", POWER
 
-    def on_Index(self, node: Any) -> Printed:
+    def index(self, node: Any) -> Printed:
         base = self.show(node.args[0], ATOM)
         # A bracket after a literal would read as a second factor.
         base = f"({base})" if base[0] == "[" or base[0].isdigit() else base
@@ -95,20 +93,8 @@ class TextPrinter(Printer):
             parts.append(f"{first}:{last}" + (f":{step}" if step != 1 else ""))
         return ", ".join(parts)
 
-    def on_Function(self, node: Any) -> Printed:
-        return self._call(node.name, node)
-
-    def on_PlusAdjoint(self, node: Any) -> Printed:
-        return self._call("He", node)
-
-    def on_Trace(self, node: Any) -> Printed:
-        return self._call("trace", node)
-
-    def on_Inverse(self, node: Any) -> Printed:
-        return self._call("inv", node)
-
-    def on_Kron(self, node: Any) -> Printed:
-        return f"{self.show(node.args[0], POWER)} ⊗ {self.show(node.args[1], POWER)}", KRON
+    def kron(self, left: Any, right: Any) -> Printed:
+        return f"{self.show(left, POWER)} ⊗ {self.show(right, POWER)}", KRON
 
 
 class _CodePrinter(TextPrinter):
@@ -121,16 +107,16 @@ class _CodePrinter(TextPrinter):
     def times(self, left: str, right: str, *, scalar: bool) -> str:
         return f"{left} {'*' if scalar else '@'} {right}"
 
-    def on_Constant(self, node: Any) -> Printed:
+    def constant(self, node: Any) -> Printed:
         if node.value.size > 9:
             return f"<{node.shape[0]}×{node.shape[1]} array>", ATOM
-        return super().on_Constant(node)
+        return super().constant(node)
 
-    def on_Transpose(self, node: Any) -> Printed:
+    def transpose(self, node: Any) -> Printed:
         return self.show(node.args[0], POWER) + (".H" if node.conjugate else ".T"), POWER
 
-    def on_Kron(self, node: Any) -> Printed:
-        return self._call("kron", node)
+    def kron(self, left: Any, right: Any) -> Printed:
+        return self.call("kron", left, right)
 
 
 def code(node: Any) -> str:

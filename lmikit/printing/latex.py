@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from lmikit.language.printer import ATOM, KRON, POWER, Printed, Printer
+from lmikit.printing.printer import ATOM, KRON, POWER, Printed, Printer
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -31,10 +31,6 @@ class LatexPrinter(Printer):
     """The papers' notation, typeset."""
 
     parentheses = r"\left({}\right)"
-
-    def display(self, node: Any) -> str:
-        """Return a node's LaTeX."""
-        return self.show(node)
 
     def constraint(self, constraint: Any) -> str:
         """Return a constraint's LaTeX."""
@@ -64,64 +60,53 @@ class LatexPrinter(Printer):
         body = r" \\ ".join(" & ".join(row) for row in rows)
         return rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
 
-    def _call(self, name: str, node: Any) -> Printed:
-        return rf"\operatorname{{{name}}}" + self.parentheses.format(self.show(node.args[0])), POWER
-
     def _raised(self, base: Any, exponent: str) -> Printed:
         return f"{{{self.show(base, ATOM)}}}^{{{exponent}}}", POWER
 
-    def on_Symbol(self, node: Any) -> Printed:
+    def symbol(self, node: Any) -> Printed:
         weights = ", ".join(self.name(simplex.name) for simplex in node.over)
         return self.name(node.name) + (f"({weights})" if weights else ""), ATOM
 
-    def on_Identity(self, node: Any) -> Printed:
+    def identity(self, node: Any) -> Printed:
         sizes = node.shape[:1] if node.shape[0] == node.shape[1] else node.shape
         subscript = r" \times ".join(map(sympy.latex, sizes))
         return "I" if node.auto else f"I_{{{subscript}}}", ATOM
 
-    def on_Zero(self, node: Any) -> Printed:
+    def zero(self, node: Any) -> Printed:
         return "0", ATOM
 
-    def on_SizeValue(self, node: Any) -> Printed:
-        size = sympy.latex(node.size)
-        return size if node.size.is_Symbol else self.parentheses.format(size), ATOM
+    def count(self, size: Any) -> Printed:
+        shown = sympy.latex(size)
+        return shown if size.is_Symbol else self.parentheses.format(shown), ATOM
 
-    def on_Mirror(self, node: Any) -> Printed:
+    def star(self, node: Any) -> Printed:
         return r"\star", ATOM
 
-    def on_Transpose(self, node: Any) -> Printed:
+    def transpose(self, node: Any) -> Printed:
         is_adjoint = node.conjugate and node.is_complex
         return self._raised(node.args[0], r"\mathsf{H}" if is_adjoint else r"\mathsf{T}")
 
-    def on_Power(self, node: Any) -> Printed:
-        return self._raised(node.args[0], self.show(node.args[1]))
+    def power(self, base: Any, exponent: Any) -> Printed:
+        return self._raised(base, self.show(exponent))
 
-    def on_Inverse(self, node: Any) -> Printed:
-        return self._raised(node.args[0], "-1")
-
-    def on_Index(self, node: Any) -> Printed:
+    def index(self, node: Any) -> Printed:
         parts = []
         for start, stop, step in node.spans:
-            bounds = (
-                [start + 1] if stop - start == step else [start + 1, step, stop + 2 * (step < 0)]
-            )
-            if len(bounds) == 3 and step == 1:
-                del bounds[1]
+            bounds = [start + 1, *[step] * (step != 1), stop + 2 * (step < 0)]
+            bounds = bounds[:1] if stop - start == step else bounds
             parts.append("{:}".join(map(sympy.latex, bounds)))
         return rf"\left[{self.show(node.args[0])}\right]_{{{', '.join(parts)}}}", ATOM
 
-    def on_Function(self, node: Any) -> Printed:
-        if node.name == "sqrt":
-            return rf"\sqrt{{{self.show(node.args[0])}}}", ATOM
-        if node.name == "exp":
-            return f"e^{{{self.show(node.args[0])}}}", POWER
-        return self._call(node.name, node)
+    def call(self, name: str, *args: Any) -> Printed:
+        if name == "inv":
+            return self._raised(args[0], "-1")
+        inside = ", ".join(map(self.show, args))
+        if name == "sqrt":
+            return rf"\sqrt{{{inside}}}", ATOM
+        if name == "exp":
+            return f"e^{{{inside}}}", POWER
+        word = "tr" if name == "trace" else name
+        return rf"\operatorname{{{word}}}" + self.parentheses.format(inside), POWER
 
-    def on_PlusAdjoint(self, node: Any) -> Printed:
-        return self._call("He", node)
-
-    def on_Trace(self, node: Any) -> Printed:
-        return self._call("tr", node)
-
-    def on_Kron(self, node: Any) -> Printed:
-        return rf"{self.show(node.args[0], POWER)} \otimes {self.show(node.args[1], POWER)}", KRON
+    def kron(self, left: Any, right: Any) -> Printed:
+        return rf"{self.show(left, POWER)} \otimes {self.show(right, POWER)}", KRON

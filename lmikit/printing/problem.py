@@ -1,36 +1,25 @@
 """A whole problem as text and as LaTeX."""
 
+from __future__ import annotations
+
 import re
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 import sympy
 
-from lmikit.errors import ModelError
-from lmikit.language.expression import Symbol
-from lmikit.language.functions import Named
-from lmikit.language.latex import LatexPrinter, text
-from lmikit.language.model import Model
-from lmikit.language.symbols import Matrix
-from lmikit.language.text import NAME, RESERVED, TextPrinter
+from lmikit.printing.latex import LatexPrinter, text
+from lmikit.printing.text import NAME, RESERVED, TextPrinter
 
-
-def _definitions(model: Model) -> list[Named]:
-    """Return the named expressions, each after those that it uses."""
-    found: dict[str, Named] = {}
-    show = TextPrinter().show
-    for _, node in model.located():
-        if isinstance(node, Named):
-            first = found.setdefault(node.name, node)
-            if node.name in model.symbols or show(first.args[0]) != show(node.args[0]):
-                raise ModelError(f'"{node.name}" is defined in two ways. Rename one.')
-    return list(found.values())
+if TYPE_CHECKING:
+    from lmikit.language import Model, Symbol
 
 
 def _declaration(symbol: Symbol, printer: TextPrinter) -> str:
     rows, cols = map(printer.size, symbol.shape)
     if symbol.structure != "full":
         kind = f"{symbol.structure} {rows}"
-    elif symbol.shape == (1, 1) and not isinstance(symbol, Matrix):
+    elif symbol.shape == (1, 1) and not symbol.is_matrix:
         kind = "complex " * symbol.complex + "scalar"
     else:
         kind = "complex " * symbol.complex + f"{rows} x {cols}"
@@ -61,13 +50,11 @@ def as_text(model: Model) -> str:
     ordered = sorted(model.symbols.values(), key=lambda symbol: (not symbol.given, symbol.name))
     for given, symbols in groupby(ordered, key=lambda symbol: symbol.given):
         lines += _wrapped("given" if given else "find", [_declaration(s, printer) for s in symbols])
-    for named in _definitions(model):
+    for named in model.definitions():
         start = f"let {printer.name(named.name)} = "
         lines.append(start + printer.display(named.args[0], len(start)))
     if model.objective is not None:
-        lines.append(
-            f"{'minimize' if model.sense > 0 else 'maximize'} {printer.show(model.objective)}"
-        )
+        lines.append(f"{model.verb} {printer.show(model.objective)}")
     for name, constraint in model.constraints.items():
         plain = re.fullmatch(NAME, name) and name not in RESERVED
         start = f"{name}: " if plain else f"`{name}`: "
@@ -86,9 +73,8 @@ def as_latex(model: Model) -> str:
         if symbol.structure in ("symmetric", "hermitian"):
             return rf"{name} \in \mathbb{{{symbol.structure[0].upper()}}}^{{{rows}}}"
         space = field if symbol.shape == (1, 1) else rf"{field}^{{{rows} \times {cols}}}"
-        return rf"{name} \in {space}" + rf"\ {text(symbol.structure)}" * (
-            symbol.structure != "full"
-        )
+        structure = "" if symbol.structure == "full" else rf"\ {text(symbol.structure)}"
+        return rf"{name} \in {space}{structure}"
 
     unknowns = [member(s) for _, s in sorted(model.symbols.items()) if not s.given]
     rows = [
@@ -96,11 +82,9 @@ def as_latex(model: Model) -> str:
         for start in range(0, len(unknowns), 5)
     ]
     if model.objective is not None:
-        rows.append(
-            (text("minimize" if model.sense > 0 else "maximize"), printer.show(model.objective))
-        )
+        rows.append((text(model.verb), printer.show(model.objective)))
     rows += [(text(name + ":"), printer.constraint(c)) for name, c in model.constraints.items()]
-    for number, named in enumerate(_definitions(model)):
+    for number, named in enumerate(model.definitions()):
         definition = f"{printer.show(named)} = {printer.show(named.args[0])}"
         rows.append(("" if number else text("where"), definition))
     body = " \\\\\n".join(rf"{label} \quad & {content}" for label, content in rows)

@@ -15,7 +15,7 @@ import scipy
 
 from lmikit.compiler.standard import Lmi, StandardForm
 from lmikit.compiler.variables import Layout, Variable
-from lmikit.language.arrays import Array
+from lmikit.language import Array
 
 _CHUNK = 150_000
 """Numbers in one batch of products, chosen to stay in the processor's cache."""
@@ -79,7 +79,7 @@ def _merge(variable: Variable, left: Array, right: Array) -> tuple[Array, Array]
     return first.reshape(-1, order, rows), np.ascontiguousarray(right)
 
 
-def schur_matrix(form: StandardForm, storage: Array | None = None) -> Array:
+def normal_matrix(form: StandardForm, storage: Array | None = None) -> Array:
     """Return H in the coordinates y, in `storage` if it can. Only its lower triangle is valid."""
     places, size = form.layout.places, form.basis.shape[0]
     matrix = np.zeros((size, size)) if storage is None else storage

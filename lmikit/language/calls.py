@@ -1,0 +1,13 @@
+"""The functions that text may call."""
+
+from functools import partial
+from typing import Any
+
+from lmikit.language.blocks import blockdiag
+from lmikit.language.expression import FUNCTIONS
+from lmikit.language.functions import He, eye, function, inv, kron, trace, zeros
+
+CALLS: dict[str, Any] = {
+    "He": He, "tr": trace, "trace": trace, "inv": inv, "kron": kron, "blockdiag": blockdiag,
+    "eye": eye, "zeros": zeros, **{name: partial(function, name) for name in FUNCTIONS},
+}  # fmt: skip
