@@ -9,7 +9,7 @@ import time
 
 import filters
 import lmikit as lk
-from filters.reproduce import published_cases, reproduce
+from filters.io.reproduce import published_cases, reproduce
 
 CASES = published_cases("finite_frequency")
 

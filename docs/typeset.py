@@ -5,8 +5,8 @@ from pathlib import Path
 
 import lmikit as lk
 from filters import Disk
-from filters.specification import Specification
-from filters.theorems import finite_frequency, norm_bounded, observer, riccati
+from filters.model import Specification
+from filters.theorems.papers import finite_frequency, norm_bounded, observer, riccati
 
 MIXED = Specification("h2", hinf=1.0, region=Disk(0, 1))
 STATEMENTS = {

@@ -8,19 +8,21 @@ from typing import Any
 import click
 
 import lmikit as lk
-from filters.assessment import assess
-from filters.curve import Tradeoff, tradeoff
-from filters.data_files import load_filter
-from filters.design_file import example_files, load_design
+from filters.bounds.assessment import assess
+from filters.designing.design import design, method_for
+from filters.designing.result import Design
+from filters.designing.tradeoff import Tradeoff, tradeoff
 from filters.errors import InfeasibleError, status_of
-from filters.interop import optional
-from filters.report import html_report
-from filters.reproduce import published_cases, reproduce
-from filters.result import Design
-from filters.synthesis import design
+from filters.io.data_files import load_filter
+from filters.io.design_file import example_files, load_design
+from filters.io.report import html_report
+from filters.io.reproduce import published_cases, reproduce
+from filters.model.interop import optional
 from lmikit.cli import check_output, echo_json, json_option, solver_option
 from lmikit.formats import check_writable, read_toml, save_data, write_file
 from lmikit.printing import format_table
+
+_FILTER_FILES = "A .json, .mat, .npz or .toml file."
 
 
 def _design_file(name: str) -> Path:
@@ -95,13 +97,7 @@ def _curve(result: Design, arguments: dict[str, Any]) -> Tradeoff | None:
 
 @click.command("verify")
 @click.argument("file")
-@click.option(
-    "--filter",
-    "filter_file",
-    required=True,
-    metavar="FILE",
-    help="A .json, .mat, .npz or .toml file.",
-)
+@click.option("--filter", "filter_file", required=True, metavar="FILE", help=_FILTER_FILES)
 @json_option
 @solver_option
 def verify_command(file: str, filter_file: str, as_json: bool, solver: str | None) -> None:
@@ -111,7 +107,9 @@ def verify_command(file: str, filter_file: str, as_json: bool, solver: str | Non
     """
     arguments = load_design(_design_file(file))
     plant = arguments.pop("plant")
-    outcome = assess(plant, load_filter(filter_file, dt=plant.dt), arguments, solver)
+    given = load_filter(filter_file, dt=plant.dt)
+    method_for(arguments.get("method", "auto"), arguments)
+    outcome = assess(plant, given, arguments, solver)
     if as_json:
         echo_json(outcome.to_dict())
     else:

@@ -7,18 +7,13 @@ import numpy as np
 from hypothesis import strategies as st
 
 import lmikit as lk
-from filters.analysis.error_system import augmented
-from filters.analysis.sampling import sample_plants
-from filters.filter import Filter
-from filters.plant import AnyPlant, NormBounded, Plant, Polytope, is_certain
+from filters.model import AnyPlant, Filter, NormBounded, Plant, Polytope, kind_of
+from filters.sampled.error_system import augmented
+from lmikit import oracles
 from lmikit.regions import Disk
 from lmikit.testing import (
     bands,
-    h2_norm,
-    is_stable,
     matrices,
-    peak_gain,
-    poles_in_region,
     regions,
     sizes,
     state_matrices,
@@ -57,17 +52,16 @@ def plants(
             [draw(matrices(p, inputs)), np.eye(p)]
         )
 
-    A, (B, D), (B2, D2) = (
-        draw(state_matrices(n, dt=dt, stability=stability)),
-        channel(m),
-        channel(m2),
-    )
+    A = draw(state_matrices(n, dt=dt, stability=stability))
+    (B, D), (B2, D2) = channel(m), channel(m2)
     plant = Plant(A, B, nonzero(p, n), D, nonzero(q, n), B2=B2, D2=D2, L2=nonzero(q2, n), dt=dt)
     if uncertainty is None:
         return plant
     r, s = draw(sizes(2, 2))
     H1, H2, E = nonzero(n, r), draw(matrices(p, r)), nonzero(s, n)
-    radius = draw(st.sampled_from([0.1, 0.3, 0.5])) / max(peak_gain(plant.A, H1, E, dt=dt), 1)
+    radius = draw(st.sampled_from([0.1, 0.3, 0.5])) / max(
+        oracles.peak_gain(plant.A, H1, E, dt=dt), 1
+    )
     bounded = replace(plant, uncertainty=NormBounded(H1, H2, float(f"{radius:.1g}") * E))
     if uncertainty == "norm_bounded":
         return bounded
@@ -92,32 +86,30 @@ def specifications(
     """
     norms = [name for name in ("h2", "hinf") if name in requirements]
     asked: dict[str, Any] = {"minimize": None if every else draw(st.sampled_from([*norms, None]))}
-    chosen = [
-        name
-        for name in requirements
-        if name != asked["minimize"] and (every or draw(st.booleans()))
-    ]
+    others = [name for name in requirements if name != asked["minimize"]]
+    chosen = [name for name in others if every or draw(st.booleans())]
     first = plant.nominal
+    zeros = 0 * first.C.T[:1], 0 * first.L[:, :1]
     idle = augmented(
-        first,
-        Filter(
-            0 if plant.dt else -1,
-            0 * first.C.T[:1],
-            0 * first.L[:, :1],
-            C2=0 * first.L2[:, :1],
-            dt=plant.dt,
-        ),
+        first, Filter(0 if plant.dt else -1, *zeros, C2=0 * first.L2[:, :1], dt=plant.dt)
     )
-    stable = is_stable(first.A, dt=plant.dt)
-    scales = {"h2": h2_norm(*idle.h2, dt=plant.dt), "hinf": peak_gain(*idle.hinf, dt=plant.dt)}
+    stable = oracles.is_stable(first.A, dt=plant.dt)
+    scales = {
+        "h2": oracles.h2_norm(*idle.h2, dt=plant.dt),
+        "hinf": oracles.peak_gain(*idle.hinf, dt=plant.dt),
+    }
     for name in (name for name in ("h2", "hinf", "variances") if name in chosen):
         natural = max(scales.get(name, scales["h2"]), 0.1) if stable else 30
         bound = float(f"{natural * draw(st.sampled_from([10, 4, 2, 0.9])):.2g}")
         asked[name] = [bound**2] * len(first.L2) if name == "variances" else bound
     if "region" in chosen:
         region = draw(regions(dt=plant.dt))
-        own = [sample.A for _, sample in sample_plants(plant)]
-        if stable and not all(poles_in_region(A, region) for A in own) and not is_certain(plant):
+        own = [sample.A for _, sample in kind_of(plant).samples()]
+        if (
+            stable
+            and not all(oracles.poles_in_region(A, region) for A in own)
+            and not kind_of(plant).is_certain
+        ):
             region = Disk(0, 0.99) if is_discrete(plant.dt) else Disk(-1000, 1000)
         asked["region"] = region
     if "band" in chosen and ("hinf" in asked or asked["minimize"] == "hinf"):

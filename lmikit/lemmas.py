@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from lmikit.errors import ModelError
-from lmikit.language import Constraint, Expr, as_expr, block, fit
+from lmikit.language import Block, Constraint, Expr, as_expr, block, fit
 from lmikit.language.functions import He, I, kron, zeros
 from lmikit.regions import Region
 from lmikit.timebase import band_edges, is_discrete
 
 __all__ = [
-    "band_matrix", "bounded_real", "bounded_real_matrix", "generalized_kyp", "h2", "h2_matrix",
-    "lyapunov", "norm_bounded", "pole_region", "pole_region_matrix",
+    "band_blocks", "band_matrix", "bounded_real", "bounded_real_matrix", "generalized_kyp", "h2",
+    "h2_matrix", "lyapunov", "norm_bounded", "pole_region", "pole_region_matrix",
 ]  # fmt: skip
 
 
@@ -38,22 +38,25 @@ def bounded_real(A: Any, B: Any, C: Any, D: Any, P: Expr, gamma: Any, *, dt: Any
 
 
 def bounded_real_matrix(
-    P: Expr, PA: Expr, PB: Expr, C: Any, D: Any, gamma: Any, *, dt: Any = 0
-) -> Expr:
-    """Return the bounded-real matrix. Its block rows are x, w, z, and in discrete time the next x."""
-    C, D = as_expr(C), as_expr(D)
+    P: Expr, PA: Expr, PB: Expr, C: Any, D: Any, gamma: Any, *, dt: Any = 0, output_gamma: Any = None
+) -> Expr:  # fmt: skip
+    """Return the bounded-real matrix. Its block rows are x, w, z, and in discrete time the next x.
+
+    `output_gamma` stands for gamma in the row of z. The squared norm is then below their product.
+    """
+    C, D, level = as_expr(C), as_expr(D), gamma if output_gamma is None else output_gamma
     # fmt: off
     if is_discrete(dt):
         return block([
             [-P,  0,          C.H,        PA.H],
             ["*", -gamma * I, D.H,        PB.H],
-            ["*", "*",        -gamma * I, 0   ],
+            ["*", "*",        -level * I, 0   ],
             ["*", "*",        "*",        -P  ],
         ])
     return block([
         [He(PA), PB,         C.H       ],
         ["*",    -gamma * I, D.H       ],
-        ["*",    "*",        -gamma * I],
+        ["*",    "*",        -level * I],
     ])
     # fmt: on
 
@@ -73,11 +76,11 @@ def h2(
     return {"state": h2_matrix(P, P @ A, P @ B, dt=dt) < 0, "output": block(output) > 0}
 
 
-def h2_matrix(P: Expr, PA: Expr, PB: Expr, *, dt: Any = 0) -> Expr:
-    """Return the matrix that puts the state's covariance below P⁻¹. Its rows are x, w, the next x."""
+def h2_matrix(P: Expr, PA: Expr, PB: Expr, *, dt: Any = 0, weight: Any = 1) -> Expr:
+    """Return the matrix that puts the state's covariance below weight·P⁻¹. Rows: x, w, the next x."""
     if is_discrete(dt):
-        return block([[-P, 0, PA.H], ["*", -I, PB.H], ["*", "*", -P]])
-    return block([[He(PA), PB], ["*", -I]])
+        return block([[-P, 0, PA.H], ["*", -weight * I, PB.H], ["*", "*", -P]])
+    return block([[He(PA), PB], ["*", -weight * I]])
 
 
 def pole_region(A: Any, P: Expr, region: Region) -> Constraint:
@@ -93,8 +96,10 @@ def pole_region_matrix(P: Expr, PA: Expr, L: Any, M: Any) -> Expr:
 def norm_bounded(M: Any, H: Any, E: Any, epsilon: Expr) -> Constraint:
     """M + He(H·Γ·E) < 0 for every Γ with ΓᵀΓ ≤ I, if and only if this holds for some epsilon.
 
-    M and H may hold unknowns. E must be given, as it multiplies the Scalar epsilon.
+    M and H may hold unknowns. E must be given, as it multiplies the Scalar epsilon. If M is a block
+    matrix, H and E may be lists with an expression or 0 for each of its blocks.
     """
+    H, E = _along(M, H, is_column=True), _along(M, E, is_column=False)
     # fmt: off
     return block([
         [M,   H,            epsilon * as_expr(E).H],
@@ -104,12 +109,31 @@ def norm_bounded(M: Any, H: Any, E: Any, epsilon: Expr) -> Constraint:
     # fmt: on
 
 
+def _along(M: Any, entries: Any, *, is_column: bool) -> Any:
+    """Return a list of blocks as a column or a row that fits M, and anything else as it is."""
+    sized = [entry for entry in entries if isinstance(entry, Expr)] if type(entries) is list else []
+    if not sized:
+        return entries
+    if not isinstance(M, Block) or len(entries) != len(M.heights):
+        raise ModelError("A list for H or E needs one entry for each block row of M.")
+    (rows, cols), places = sized[0].shape, zip(map(as_expr, entries), M.heights, strict=True)
+    if is_column:
+        return block([[fit(entry, size, cols)] for entry, size in places])
+    return block([[fit(entry, rows, size) for entry, size in places]])
+
+
 def band_matrix(P: Expr, Q: Expr, band: Any, *, dt: Any = 0) -> Expr:
     """Return Ξ = Φ ⊗ P + Ψ ⊗ Q of Iwasaki and Hara, which acts on (the next x or ẋ, x).
 
     A band from 0 is low, one up to π/dt or inf is high, and any other is a middle band, whose Ξ is
     complex and covers the positive frequencies. For real systems the negative ones mirror them.
     """
+    Xi11, Xi12, Xi22 = band_blocks(P, Q, band, dt=dt)
+    return block([[Xi11, Xi12], ["*", Xi22]])
+
+
+def band_blocks(P: Expr, Q: Expr, band: Any, *, dt: Any = 0) -> tuple[Expr, Expr, Expr]:
+    """Return the blocks 11, 12 and 22 of `band_matrix`, to be written into a larger matrix."""
     low, high = band_edges(band, dt)
     if is_discrete(dt):
         if low == 0:
@@ -118,12 +142,12 @@ def band_matrix(P: Expr, Q: Expr, band: Any, *, dt: Any = 0) -> Expr:
             coupling, corner = -1 + 0j, 2 * np.cos(low)
         else:
             coupling, corner = np.exp(0.5j * (low + high)), -2 * np.cos((high - low) / 2)
-        return block([[P, coupling * Q], ["*", corner * Q - P]])
+        return P, coupling * Q, corner * Q - P
     if high == np.inf:
-        return block([[Q, P], ["*", -(low**2) * Q]])
+        return Q, P, -(low**2) * Q
     if low == 0:
-        return block([[-Q, P], ["*", high**2 * Q]])
-    return block([[-Q, P + 0.5j * (low + high) * Q], ["*", -low * high * Q]])
+        return -Q, P, high**2 * Q
+    return -Q, P + 0.5j * (low + high) * Q, -low * high * Q
 
 
 def generalized_kyp(

@@ -12,10 +12,10 @@ from scipy import linalg
 import filters
 import lmikit as lk
 from filters import Disk, NormBounded, Polytope, design
-from filters.specification import check_specification
+from filters.model import check_specification, kind_of
 from filters.testing import plants, specifications
-from filters.theorems import composed
-from filters.theorems.parametrisations import FullOrder, Observer, Slack
+from filters.theorems.composed import synthesis
+from filters.theorems.composed.parametrisations import Dilated, FullOrder, Observer
 from lmikit import testing
 from lmikit.backends.picos import PicosBackend
 
@@ -24,7 +24,7 @@ KINDS = {
     "unstable": (Observer, {"stability": "unstable"}),
     "norm-bounded": (FullOrder, {"uncertainty": "norm_bounded"}),
     "polytope": (FullOrder, {"uncertainty": "polytope"}),
-    "dilated polytope": (Slack, {"uncertainty": "polytope"}),
+    "dilated polytope": (Dilated, {"uncertainty": "polytope"}),
 }
 ALL = ("h2", "hinf", "variances", "region", "band")
 CELLS = [("h2",), ("hinf",), ("variances",), ("region",), ("hinf", "band"), ALL]
@@ -48,7 +48,9 @@ def test_every_cell_is_sound(kind, dt, feedthrough, requirements, examples):
         }
 
     def posed(case):
-        return composed.pose(variables(case["plant"]), check_specification(**case), step=0.02)
+        return synthesis.pose(
+            variables(kind_of(case["plant"])), check_specification(**case), step=0.02
+        )
 
     def claim(case, solution):
         filter, bounds = posed(case).recover(solution)

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import lmikit as lk
 from filters import Disk
-from filters.specification import Specification
-from filters.theorems import finite_frequency as ff
-from filters.theorems import observer
+from filters.model import Specification
 from filters.theorems.common import region_symbols
+from filters.theorems.papers import finite_frequency as ff
+from filters.theorems.papers import observer
 from lmikit import He, I, block, compare, kron, substitute
 
 n, m, p = lk.dims("n m p")
@@ -79,7 +79,7 @@ def theorem_4_1():
         [[v.G1, v.V], [v.G2, v.V]], [[v.F1, v.l1 * v.V], [v.F2, v.l2 * v.V]], [[v.H1, v.l3 * v.V]],
         [[v.Fb1, v.V], [v.Fb2, v.V]], [[v.Gb1, 0 * v.V], [v.Gb2, 0 * v.V]],
     ]  # fmt: skip
-    products = [ff.Slack(Z, Z @ Abar, Z @ Bbar) for Z in map(block, slacks)]
+    products = [ff.SlackTerms(Z, Z @ Abar, Z @ Bbar) for Z in map(block, slacks)]
 
     def derive(kind):
         problem = lk.Problem(
@@ -151,7 +151,7 @@ def test_the_shipped_design_theorem_is_the_analysis_theorem_with_structure(kind)
 
     def slack(name, *weights):
         rows = [[u.get(f"{name}{k}", V), weight @ V] for k, weight in enumerate(weights, 1)]
-        return ff.Slack(Z := block(rows), Z @ Abar, Z @ Bbar)
+        return ff.SlackTerms(Z := block(rows), Z @ Abar, Z @ Bbar)
 
     slacks = [
         slack("G", I, I),

@@ -12,7 +12,7 @@ from scipy import signal
 import filters
 import lmikit as lk
 from filters import Disk, HalfPlane, NormBounded, Plant, Polytope
-from filters.draft import Draft
+from filters.designing.draft import Draft
 from lmikit import oracles
 
 

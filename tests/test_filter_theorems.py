@@ -12,13 +12,12 @@ from scipy import linalg
 
 import filters
 import lmikit as lk
-from filters.analysis.cancellation import observer_frame
-from filters.analysis.error_system import augmented
-from filters.rational import rounded
-from filters.specification import check_specification
+from filters.model import check_specification, kind_of, rounded
+from filters.sampled.cancellation import observer_frame
+from filters.sampled.error_system import augmented
 from filters.testing import plants, specifications
-from filters.theorems import finite_frequency, norm_bounded, observer, riccati
 from filters.theorems.common import data_for
+from filters.theorems.papers import finite_frequency, norm_bounded, observer, riccati
 from lmikit import He, lemmas, testing
 
 
@@ -30,7 +29,7 @@ def cases(draw, kinds, *requirements):
 
 def check_soundness(pose, data, count):
     def posed(case):
-        return pose(case["plant"], check_specification(**case))
+        return pose(kind_of(case["plant"]), check_specification(**case))
 
     def claim(case, solution):
         filter, bounds = posed(case).recover(solution)
@@ -87,7 +86,11 @@ def test_finite_frequency_analysis_is_sound(examples):
         theorem = finite_frequency.analysis_theorem(kind)
         matrices = {f"{name}_f": value for name, value in case["filter"].matrices.items()}
         return theorem, data_for(
-            theorem, case["plant"], check_specification(case["plant"]), **angles, **matrices
+            theorem,
+            kind_of(case["plant"]),
+            check_specification(case["plant"]),
+            **angles,
+            **matrices,
         )
 
     def claim(case, solution):
@@ -114,13 +117,17 @@ def test_riccati_is_sound(examples):
             plant.A, plant.C, plant.L, plant.B, plant.D, bounded.H1, bounded.H2, bounded.E,
             0 * plant.C.T, 0.02, 0.01, case["hinf"], 1e-3, 1e-3,
         )  # fmt: skip
-        start = first.solve(data_for(first, plant, spec, **vars(equations)))
+        start = first.solve(data_for(first, kind_of(plant), spec, **vars(equations)))
         if not start.ok:
-            return first, data_for(first, plant, spec, **vars(equations))
+            return first, data_for(first, kind_of(plant), spec, **vars(equations))
         equations = replace(equations, eps1=start["eps1"], eps2=start["eps2"])
         second = riccati.second_stage(spec)
         return second, data_for(
-            second, plant, spec, **vars(equations), **equations.second_stage_data(start["Q1"])
+            second,
+            kind_of(plant),
+            spec,
+            **vars(equations),
+            **equations.second_stage_data(start["Q1"]),
         )
 
     def claim(case, solution):
@@ -200,7 +207,7 @@ def test_the_theorems_are_necessary(theorem, dt, examples):
         }
 
     testing.check_theorem(
-        lambda case: theorem.pose(case["plant"], check_specification(**case))[:2],
+        lambda case: theorem.pose(kind_of(case["plant"]), check_specification(**case))[:2],
         None,
         with_a_filter(
             plants(dt=dt, uncertainty=None if theorem is observer else "norm_bounded", largest=2)

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -24,6 +25,19 @@ LAYERS = [
     ["__init__", "__main__"],
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+ROOMS = [
+    "errors",
+    "model",
+    "sampled",
+    "theorems",
+    "bounds",
+    "designing",
+    "plots",
+    "io",
+    "cli",
+    "testing",
+    "__init__",
+]
 PUBLIC = [
     "lmikit",
     *(
@@ -83,7 +97,22 @@ def test_filters_uses_public_names_alone():
                     module,
                     name,
                 )
-            assert not (module.startswith("filters.analysis") and "theorems" in target), module
+            assert not (module.startswith("filters.sampled") and "theorems" in target), module
+
+
+def test_filters_imports_only_lower_rooms():
+    for module, found in MODULES.items():
+        for target, name in found if module.startswith("filters.") else ():
+            if target.startswith("filters"):
+                room = f"{target}.{name}".split(".")[1]
+                assert ROOMS.index(room) <= ROOMS.index(module.split(".")[1]), (module, target)
+
+
+def test_only_the_model_asks_what_kind_a_plant_is():
+    for path in (ROOT / "filters").rglob("*.py"):
+        if "model" not in path.parts:
+            source = path.read_text(encoding="utf-8")
+            assert not re.search(r"isinstance\(.*(Plant|Polytope|Kind)\b", source), path
 
 
 def test_no_import_cycles():
@@ -91,8 +120,12 @@ def test_no_import_cycles():
         module: {
             option
             for target, name in found
-            for option in (target, f"{target}.{name}")
-            if option in MODULES
+            for option in (
+                target,
+                f"{target}.{name}",
+                f"{target}.__init__" * (f"{target}.{name}" not in MODULES),
+            )
+            if option in MODULES and option != module
         }
         for module, found in MODULES.items()
     }

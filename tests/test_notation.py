@@ -9,16 +9,10 @@ from plants import example, random_plant
 
 import lmikit as lk
 from filters import Disk
-from filters.specification import Specification
-from filters.theorems import (
-    composed,
-    finite_frequency,
-    given_filter,
-    norm_bounded,
-    observer,
-    riccati,
-)
-from filters.theorems.parametrisations import FullOrder, Observer, Slack
+from filters.model import Specification, kind_of
+from filters.theorems.composed import given_filter, synthesis
+from filters.theorems.composed.parametrisations import Dilated, FullOrder, Observer
+from filters.theorems.papers import finite_frequency, norm_bounded, observer, riccati
 
 SAMPLE = """\
 size n, m, p
@@ -83,9 +77,10 @@ MIXED = Specification(
     "h2", h2=1.0, hinf=1.0, variances=np.ones(2), region=Disk(0, 1), feedthrough=True
 )
 BAND = Specification("hinf", h2=1.0, hinf=2.0, region=Disk(0, 1), band=(1, 2))
+POLYTOPE, BOUNDED = example("finite_frequency_1")["plant"], random_plant(0, 1, gamma=(1, 2))
 ANALYSES = [
-    given_filter.Theorems(*given_filter.system_symbols(norm_bounded=bounded), dt, dilated=dilated)
-    for dt, bounded, dilated in [(0, False, False), (1, True, False), (1, False, True)]
+    given_filter.Theorems(*given_filter.system_symbols(kind_of(plant)), dt, dilated=dilated)
+    for dt, plant, dilated in [(0, POLYTOPE, False), (1, BOUNDED, False), (1, POLYTOPE, True)]
 ]
 THEOREMS = [
     observer.theorem(MIXED),
@@ -95,12 +90,12 @@ THEOREMS = [
     *(finite_frequency.theorem(BAND, kind) for kind in ("LF", "MF", "HF", "EF")),
     finite_frequency.analysis_theorem("MF"),
     *(
-        composed.theorem(variables, spec)
+        synthesis.theorem(variables, spec)
         for spec in (MIXED, BAND)
         for variables in (
-            Observer(random_plant(0)),
-            FullOrder(random_plant(0, 1, gamma=(1, 2))),
-            Slack(example("finite_frequency_1")["plant"]),
+            Observer(kind_of(random_plant(0))),
+            FullOrder(kind_of(random_plant(0, 1, gamma=(1, 2)))),
+            Dilated(kind_of(example("finite_frequency_1")["plant"])),
         )
     ),
     *(

@@ -10,8 +10,8 @@ from plants import example, random_plant
 import filters
 import lmikit as lk
 from filters import Filter, HalfPlane, analyze, design
-from filters.analysis import descent
-from filters.specification import Specification
+from filters.model import Specification, kind_of
+from filters.sampled import descent
 
 REFINED = {"method": "auto", "refine": True, "feedthrough": False}
 
@@ -130,7 +130,7 @@ def test_gradients_equal_finite_differences(dt, stable):
         "h2", hinf=9.0, variances=np.ones(2), region=filters.Disk(0, 30), feedthrough=True
     )
     search = descent._Descent(
-        plant, some_filter(plant) if stable else design(plant).filter, spec, np.inf
+        kind_of(plant), some_filter(plant) if stable else design(plant).filter, spec, np.inf
     )
     x = np.zeros(search.free.sum() + 1)
     search.add_peaks(x)

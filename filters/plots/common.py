@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
-from filters.analysis.cancellation import connect
-from filters.analysis.sampling import sample_plants
-from filters.interop import optional
-from filters.proof import Analysis
-from filters.rational import rounded
-from filters.result import Design
+from filters.bounds.upper import Analysis
+from filters.designing.result import Design
+from filters.model import kind_of, rounded
+from filters.model.interop import optional
+from filters.sampled.cancellation import connect
 from lmikit import Array
 
 Result = Design | Analysis
@@ -20,6 +19,8 @@ CURVE = {"color": SAMPLES, "alpha": 0.6, "linewidth": 1}
 WIDE = 50
 """An axis becomes logarithmic if it must show sizes that differ by more than this factor."""
 SIGNALS = {"z": ("w", "z − ẑ"), "z2": ("v", "z2 − ẑ2")}
+_DEADBEAT = 0.01
+"""A discrete pole nearer to 0 counts as this, since its logarithm sets the axes."""
 
 
 def axes_for(ax: Any, rows: int = 1) -> Any:
@@ -46,11 +47,15 @@ def chosen(result: Result, estimate: str | None) -> str:
 
 def channels(result: Result, estimate: str) -> list[Channel]:
     """Return the rational (A, B, C, D) of an estimate's error, at each sampled plant."""
-    systems = [connect(s, result.filter, [estimate]).system for _, s in sample_plants(result.plant)]
+    systems = [
+        connect(s, result.filter, [estimate]).system for _, s in kind_of(result.plant).samples()
+    ]
     return [system.hinf if estimate == "z" else system.h2 for system in systems]
 
 
 def rates(channel: Channel, dt: Any) -> Array:
     """Return a channel's poles as those of a continuous system, per unit of time."""
     poles = np.linalg.eigvals(rounded(channel[0])).astype(complex)
-    return np.log(np.where(np.abs(poles) > 0.01, poles, 0.01)) / float(dt) if dt else poles
+    return (
+        np.log(np.where(np.abs(poles) > _DEADBEAT, poles, _DEADBEAT)) / float(dt) if dt else poles
+    )

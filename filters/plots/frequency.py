@@ -4,19 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from filters.plots.common import (
-    ALLOWED,
-    BOUND,
-    CURVE,
-    SIGNALS,
-    WIDE,
-    Channel,
-    Result,
-    axes_for,
-    channels,
-    chosen,
-    rates,
-)
+from filters.plots import common
+from filters.plots.common import ALLOWED, BOUND, CURVE, SIGNALS, WIDE, Channel, Result
 from lmikit import Array, oracles
 from lmikit.timebase import band_edges
 
@@ -29,12 +18,12 @@ def plot_gain(result: Result, ax: Any = None, *, estimate: str | None = None) ->
 
     `estimate` is "z" or "z2". By default it is "z" if that has a bound, and otherwise "z2".
     """
-    estimate, dt = chosen(result, estimate), result.plant.dt
-    ax, systems = axes_for(ax), channels(result, estimate)
+    estimate, dt = common.chosen(result, estimate), result.plant.dt
+    ax, systems = common.axes_for(ax), common.channels(result, estimate)
     band, bound = (
         (result.specification.band, result.bounds.hinf) if estimate == "z" else (None, None)
     )
-    grid, is_logarithmic = _grid(np.concatenate([rates(s, dt) for s in systems]), band, dt)
+    grid, is_logarithmic = _grid(np.concatenate([common.rates(s, dt) for s in systems]), band, dt)
     curves = [_curve(system, grid, band, dt) for system in systems]
     for number, curve in enumerate(curves):
         ax.plot(*curve, **CURVE, label=None if number else "error gain")
@@ -72,7 +61,7 @@ def _grid(poles: Array, band: Any, dt: Any) -> tuple[Array, bool]:
 
 def _curve(system: Channel, grid: Array, band: Any, dt: Any) -> tuple[Array, Array]:
     """Return frequencies and gains, with more points at each resonance and one at the peak."""
-    poles = rates(system, dt)
+    poles = common.rates(system, dt)
     sharp = poles[poles.imag > -10 * poles.real]
     around = (sharp.imag + np.outer(_AROUND, sharp.real)).ravel()
     peak = oracles.peak(*system, dt=dt, band=band)[1]

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from filters.analysis.sampling import sample_plants
-from filters.plant import is_certain
+from filters.model import kind_of
 from filters.plots.common import ALLOWED, BOUND, SAMPLES, WIDE, Result, axes_for
 from lmikit import Array
 
 _POINTS = 300
+_NOISE = 1e-14
+"""A part of a pole under this share of the largest pole is rounding."""
 
 
 def plot_poles(result: Result, ax: Any = None) -> Any:
@@ -19,7 +20,7 @@ def plot_poles(result: Result, ax: Any = None) -> Any:
     time about 1.
     """
     ax, region, own = axes_for(ax), result.specification.region, result.filter.poles
-    plants = np.concatenate([np.linalg.eigvals(s.A) for _, s in sample_plants(result.plant, 41)])
+    plants = np.concatenate([np.linalg.eigvals(s.A) for _, s in kind_of(result.plant).samples(41)])
     centre, poles = float(bool(result.plant.dt)), np.concatenate([own, plants])
     points = np.concatenate([poles, [1, -1, 1j, -1j] if centre else [0]]) - centre
     reach, nearest = np.abs(points).max(), _least((poles - centre).real, np.abs(points).max())
@@ -43,7 +44,7 @@ def plot_poles(result: Result, ax: Any = None) -> Any:
     ax.plot(
         edge.real, edge.imag, color="gray", linewidth=0.8, label="unit circle" if centre else None
     )
-    name = "plant" if is_certain(result.plant) else "plant, over the uncertainty"
+    name = "plant" if kind_of(result.plant).is_certain else "plant, over the uncertainty"
     ax.plot(plants.real, plants.imag, ".", color=SAMPLES, markersize=5, label=name)
     ax.plot(own.real, own.imag, "x", color=BOUND, markersize=8, label="filter")
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]], xlabel="real part", ylabel="imaginary part")
@@ -55,7 +56,7 @@ def plot_poles(result: Result, ax: Any = None) -> Any:
 def _least(values: Array, reach: float) -> float:
     """Return the least size that is not rounding noise beside the reach, or else the reach."""
     sizes = np.abs(values)
-    return float(sizes[sizes > 1e-14 * reach].min(initial=reach)) or 1.0
+    return float(sizes[sizes > _NOISE * reach].min(initial=reach)) or 1.0
 
 
 def _logarithmic(ax: Any, axis: str, offsets: Array, least: float, centre: float) -> Array:

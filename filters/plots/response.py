@@ -5,20 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from filters.filter import Filter
-from filters.plots.common import (
-    BOUND,
-    CURVE,
-    SIGNALS,
-    WIDE,
-    Channel,
-    Result,
-    axes_for,
-    channels,
-    chosen,
-    rates,
-)
-from filters.rational import rounded
+from filters.model import Filter, rounded
+from filters.plots import common
+from filters.plots.common import BOUND, CURVE, SIGNALS, WIDE, Channel, Result
 from lmikit import Array, oracles
 
 _MOST_STEPS = 20_000
@@ -37,8 +26,8 @@ def plot_response(
     For the estimate "z" the input is a burst at the worst frequency, and for "z2" an impulse in each
     noise. The default is "z" if that has a bound or `w` is given. `w` has one row for each of `times`.
     """
-    estimate = chosen(result, estimate or (None if w is None else "z"))
-    (top, bottom), systems = axes_for(axes, 2), channels(result, estimate)
+    estimate = common.chosen(result, estimate or (None if w is None else "z"))
+    (top, bottom), systems = common.axes_for(axes, 2), common.channels(result, estimate)
     if estimate == "z2" and w is None:
         bound, where = result.bounds.h2, ""
         _plot_impulses(top, bottom, systems, result.plant.dt)
@@ -61,7 +50,7 @@ def _burst(result: Result, systems: list[Channel]) -> tuple[Array, Array]:
     dt, band = result.plant.dt, result.specification.band
     peaks = [oracles.peak(*system, dt=dt, band=band) for system in systems]
     worst = int(np.argmax([gain for gain, _ in peaks]))
-    poles = rates(systems[worst], dt)
+    poles = common.rates(systems[worst], dt)
     frequency = min(peaks[worst][1], 10 * np.abs(poles).max())
     # The burst must be long beside the nearest pole, which sets the width of the peak.
     duration = 24 / np.abs(poles - 1j * frequency).min()
@@ -89,7 +78,7 @@ def _plot_run(top: Any, bottom: Any, systems: list[Channel], dt: Any, w: Array, 
 
 def _plot_impulses(top: Any, bottom: Any, systems: list[Channel], dt: Any) -> None:
     """Plot the impulse responses, and the root of their energy so far, which tends to the H2 norm."""
-    poles = np.concatenate([rates(system, dt) for system in systems])
+    poles = np.concatenate([common.rates(system, dt) for system in systems])
     first, last = float(dt) or 0.1 / np.abs(poles).max(), 6 / -poles.real.max()
     last = max(last, float(dt) * (systems[0][0].nrows() + 5))
     is_wide = last > 10 * WIDE * first

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from filters.curve import Tradeoff
+from filters.designing.tradeoff import Tradeoff
 from filters.plots.common import SAMPLES, WIDE, axes_for
 
 

@@ -1,1 +1,1 @@
-"""One file for each theorem: the LMIs as printed, then the recovery of the filter."""
+"""LMIs, each with its claim and the recovery of its filter."""

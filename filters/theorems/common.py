@@ -1,4 +1,4 @@
-"""What the theorems share: the plant's symbols, the bounds on Q and γ, and the data."""
+"""What the theorems share: the bounds on Q and γ, and the data."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -7,34 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lmikit as lk
-from filters.filter import Filter
-from filters.plant import AnyPlant, Plant
-from filters.specification import Bounds, Specification
+from filters.model import Bounds, Filter, Kind, Specification
 from lmikit.regions import Disk, HalfPlane
 from lmikit.timebase import is_discrete
-
-n, p, m, m2, q, q2 = lk.dims("n p m m2 q q2")
-"""The numbers of states, measurements, w, v, z and z2."""
-r, s = lk.dims("r s")
-"""Γ is r×s."""
-alpha, g = lk.Simplex("alpha"), lk.dims("g")
-"""The weights of a polytope's vertices, and the degree of the unknowns in them."""
-
-SHAPES = {
-    "A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m), "L": (q, n), "Dz": (q, m),
-    "B2": (n, m2), "D2": (p, m2), "L2": (q2, n), "H1": (n, r), "H2": (p, r), "E": (s, n),
-}  # fmt: skip
-
-
-def given(names: str, over: lk.Simplex | None = None) -> list[lk.Expr]:
-    """Return symbols for some of a plant's matrices, under the names that Plant gives them."""
-    return [lk.Data(name, *SHAPES[name], over=over) for name in names.split()]
-
-
-def filter_symbols(k: Any = n) -> list[lk.Expr]:
-    """Return A_f, B_f, C_f, D_f, C2_f and D2_f of a given filter with k states."""
-    shapes = {"A": (k, k), "B": (k, p), "C": (q, k), "D": (q, p), "C2": (q2, k), "D2": (q2, p)}
-    return [lk.Data(f"{name}_f", *shape) for name, shape in shapes.items()]
 
 
 class Posed(NamedTuple):
@@ -49,11 +24,8 @@ class Posed(NamedTuple):
 
 def level(spec: Specification) -> lk.Expr:
     """Return γ: given if it is a requirement, and unknown otherwise."""
-    return (
-        lk.Data("gamma")
-        if spec.hinf is not None and spec.minimize != "hinf"
-        else lk.Scalar("gamma")
-    )
+    is_given = spec.hinf is not None and spec.minimize != "hinf"
+    return lk.Data("gamma") if is_given else lk.Scalar("gamma")
 
 
 def region_symbols(spec: Specification) -> list[tuple[lk.Expr, lk.Expr, lk.Expr, lk.Expr]]:
@@ -91,24 +63,9 @@ def with_goals(
     return lk.Problem(lmis, minimize=goals[spec.minimize])
 
 
-def plant_data(problem: lk.Problem, plant: AnyPlant) -> dict[str, Any]:
-    """Return the plant's matrices, as one vertex where the problem takes a list of them."""
-    data: dict[str, Any] = plant.matrices | (vars(plant.uncertainty) if plant.uncertainty else {})
-    if isinstance(plant, Plant):
-        over = (name for name, symbol in problem.given.items() if symbol.over and name in data)
-        data |= {name: [data[name]] for name in over}
-    return data
-
-
-def data_for(
-    problem: lk.Problem, plant: AnyPlant, spec: Specification, **more: Any
-) -> dict[str, Any]:
+def data_for(problem: lk.Problem, plant: Kind, spec: Specification, **more: Any) -> dict[str, Any]:
     """Return those of the plant's and the specification's numbers that a problem takes."""
-    data = plant_data(problem, plant) | {
-        "gamma": spec.hinf,
-        "gamma_max": spec.hinf,
-        "beta": spec.h2,
-    }
+    data = plant.data(problem) | {"gamma": spec.hinf, "gamma_max": spec.hinf, "beta": spec.h2}
     for k, bound in enumerate(() if spec.variances is None else spec.variances, 1):
         data[f"variance{k}"] = bound
     for k, part in enumerate(spec.region.parts if spec.region else (), 1):

@@ -9,22 +9,20 @@ import numpy as np
 import sympy
 
 from lmikit.algebra.words import Atom, Form, Word, is_before, selector
-from lmikit.language import SCALAR, Block, Expr, Size, Symbol, as_expr, block, fit, simplify
-from lmikit.language import expression as nodes
-from lmikit.language.functions import (
-    I,
-    Inverse,
-    Kron,
-    Named,
-    PlusAdjoint,
-    Trace,
-    eye,
-    function,
-    inv,
-    kron,
-    trace,
-    zeros,
+from lmikit.language import (
+    SCALAR,
+    Block,
+    Expr,
+    Size,
+    Symbol,
+    as_expr,
+    block,
+    fit,
+    functions,
+    simplify,
 )
+from lmikit.language import expression as nodes
+from lmikit.language.functions import I, eye, function, inv, kron, trace, zeros
 
 Spans = list[tuple[Size, Size]]
 
@@ -56,7 +54,7 @@ class Expander:
                 return Form.of(Atom("eye", None, shape))
             case nodes.Zero():
                 return Form(shape)
-            case Named():
+            case functions.Named():
                 return args[0]
             case nodes.Sum():
                 return Form(shape, [term for arg in args for term in arg.terms.items()])
@@ -64,13 +62,13 @@ class Expander:
                 return args[1].times(self.coefficient(args[0]))
             case nodes.Product():
                 return args[0] @ args[1]
-            case Kron():
+            case functions.Kron():
                 return args[0].kron(args[1])
             case nodes.Transpose():
                 return args[0].transpose(node.conjugate)
-            case PlusAdjoint():
+            case functions.PlusAdjoint():
                 return args[0] + args[0].transpose(True)
-            case Inverse():
+            case functions.Inverse():
                 return args[0].inverse()
             case nodes.Index() if all(step == 1 for *_, step in node.spans):
                 return args[0].part(
@@ -104,7 +102,7 @@ class Expander:
                 return node.size
             case nodes.Function():
                 return getattr(sympy, node.name)(self.coefficient(args[0]))
-            case Trace():
+            case functions.Trace():
                 return self.coefficient(args[0])
             case nodes.Power():
                 return self.coefficient(args[0]) ** self.coefficient(args[1])
@@ -237,7 +235,7 @@ def _cuts(node: Expr, axis: int) -> list[Size]:
                 for cut in _cuts(cell, axis)
             )
             return list(dict.fromkeys([*offsets, *inner]))
-        case nodes.Sum() | Named():
+        case nodes.Sum() | functions.Named():
             return [cut for arg in node.args for cut in _cuts(arg, axis)]
         case nodes.Scale():
             return _cuts(node.args[1], axis)
@@ -245,7 +243,7 @@ def _cuts(node: Expr, axis: int) -> list[Size]:
             return _cuts(node.args[axis], axis)
         case nodes.Transpose():
             return _cuts(node.args[0], 1 - axis)
-        case PlusAdjoint():
+        case functions.PlusAdjoint():
             return _cuts(node.args[0], 0) + _cuts(node.args[0], 1)
     return []
 

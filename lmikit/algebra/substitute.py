@@ -20,11 +20,8 @@ def map_symbols(expression: Expr, change: Callable[[Symbol], Expr]) -> Expr:
 
     def visit(node: Expr) -> Expr:
         if node.names and node not in done:
-            done[node] = (
-                change(node)
-                if isinstance(node, Symbol)
-                else replace(node, args=tuple(map(visit, node.args)))
-            )
+            args = tuple(map(visit, node.args))
+            done[node] = change(node) if isinstance(node, Symbol) else replace(node, args=args)
         return done.get(node, node)
 
     return visit(expression)

@@ -137,11 +137,10 @@ def _transpose(atom: Atom, conjugate: bool) -> tuple[Atom, Any]:
     if atom.kind == "eye":
         return replace(atom, shape=shape), 1
     if atom.kind in ("kron", "inverse"):
-        flipped = (
-            atom.key.transpose(conjugate).inverse()
-            if atom.kind == "inverse"
-            else Form.kron(*(side.transpose(conjugate) for side in atom.key))
-        )
+        if atom.kind == "inverse":
+            flipped = atom.key.transpose(conjugate).inverse()
+        else:
+            flipped = Form.kron(*(side.transpose(conjugate) for side in atom.key))
         ((word, sign),) = flipped.terms.items()
         return word[0], sign
     structure = getattr(atom.node, "structure", "full")

@@ -149,11 +149,8 @@ def _counts(problem: Problem, source: str, table: dict[str, Any]) -> dict[str, A
 
 def _as_array(value: Any) -> Any:
     """Return a value over a simplex as the stack of its coefficients."""
-    return (
-        np.array(list(value.coefficients.values()))
-        if isinstance(value, MatrixPolynomial)
-        else value
-    )
+    is_polynomial = isinstance(value, MatrixPolynomial)
+    return np.array(list(value.coefficients.values())) if is_polynomial else value
 
 
 def _report(problem: Problem, solution: Solution, values: dict[str, Any]) -> str:

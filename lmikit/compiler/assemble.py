@@ -37,12 +37,10 @@ def assemble(lowered: Lowered) -> Assembled:
     layout, model = lowered.layout, lowered.model
     pieces = [piece for group in lowered.pieces.values() for piece in group]
     equalities = [model.constraints[piece.name].relation == "==" for piece in pieces]
-    lmis = [
-        _real_lmi(
-            _dilated(p.affine) if equal else p.affine, layout, model.constraints[p.name].strict
-        )
-        for p, equal in zip(pieces, equalities, strict=True)
-    ]
+    lmis = []
+    for (name, _, affine), is_equality in zip(pieces, equalities, strict=True):
+        matrix = _dilated(affine) if is_equality else affine
+        lmis.append(_real_lmi(matrix, layout, model.constraints[name].strict))
     identity = scipy.sparse.eye_array(layout.size, format="csr")
     cost, offset = np.zeros(layout.size), 0.0
     if lowered.objective is not None:

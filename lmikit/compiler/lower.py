@@ -60,11 +60,8 @@ class Lowered:
             values[name] = {(): array.reshape(1, 1)}
         interpreter = Interpreter(Terms(), replace(self.binding, values=values))
         changed = frozenset(scalars)
-        interpreter.known = {
-            node: value
-            for node, value in self.interpreter.known.items()
-            if changed.isdisjoint(node.names)
-        }
+        old = self.interpreter.known
+        interpreter.known = {node: old[node] for node in old if changed.isdisjoint(node.names)}
         kept = {
             name: pieces
             for name, pieces in self.pieces.items()

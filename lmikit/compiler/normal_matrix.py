@@ -35,15 +35,10 @@ def condensed(form: StandardForm) -> StandardForm:
 def flattened(form: StandardForm) -> StandardForm:
     """Return the same form with a matrix for each entry of y, and no basis to cancel digits in."""
     count = len(form.cost)
-    lmis = [
-        replace(
-            lmi,
-            terms={},
-            columns=np.arange(count),
-            matrices=A.T.toarray().reshape(count, lmi.order, -1),
-        )
-        for lmi, A in zip(form.lmis, form.coefficients, strict=True)
-    ]
+    lmis = []
+    for lmi, A in zip(form.lmis, form.coefficients, strict=True):
+        matrices = A.T.toarray().reshape(count, lmi.order, -1)
+        lmis.append(replace(lmi, terms={}, columns=np.arange(count), matrices=matrices))
     return StandardForm(Layout([]), lmis, form.cost, scipy.sparse.eye_array(count, format="csr"))
 
 

@@ -170,11 +170,8 @@ def _equal_in_numbers(a: Expr, b: Expr, rows: Spans, cols: Spans) -> Array:
             for name, symbol in model.symbols.items():
                 real, imaginary = generator.standard_normal((2, *binding.shape(symbol)))
                 real = sign * np.abs(real) if symbol.shape == SCALAR else real
-                values[name] = {
-                    (): with_structure(
-                        real + 1j * imaginary if symbol.complex else real, symbol.structure
-                    )
-                }
+                matrix = real + 1j * imaginary if symbol.complex else real
+                values[name] = {(): with_structure(matrix, symbol.structure)}
             value, magnitude = Interpreter(Floats({}), binding).plain(gap)
         except (ValueError, IndexError):
             # A root of a negative scalar has no value. Any other failure leaves the terms to decide.

@@ -63,11 +63,8 @@ def _is_a_large_matrix(value: Any) -> bool:
 
 def _value(path: PathLike, name: str, value: Any) -> Any:
     try:
-        return (
-            from_workspace(numbers_of(value.read()))
-            if isinstance(value, Unread)
-            else numbers_of(value)
-        )
+        is_unread = isinstance(value, Unread)
+        return from_workspace(numbers_of(value.read())) if is_unread else numbers_of(value)
     except ModelError as error:
         raise type(error)(f"{path}, {name}: {error}") from None
 

@@ -52,11 +52,9 @@ def parse_matrix(text: str) -> Any:
     rows = [[parse_number(word) for word in line] for line in lines if line]
     if len({len(row) for row in rows}) != 1:
         raise ModelError(f'"{text[:40]}" is empty, or its rows differ in length.')
-    return (
-        [[entry.conjugate() for entry in column] for column in zip(*rows, strict=True)]
-        if found[2]
-        else rows
-    )
+    if found[2]:
+        return [[entry.conjugate() for entry in column] for column in zip(*rows, strict=True)]
+    return rows
 
 
 def parse_csv(text: str) -> list[list[float]]:
@@ -65,38 +63,23 @@ def parse_csv(text: str) -> list[list[float]]:
         # NumPy's reader is far quicker, and leaves whatever is irregular to the rest.
         with suppress(ValueError):
             return np.loadtxt(io.StringIO(text), delimiter=_first_of(",\t", text), ndmin=2).tolist()
-    lines = [
-        (k, line)
-        for k, line in enumerate(text.replace("−", "-").split("\n"), 1)
-        if line.strip(' \t,;"')
-    ]
+    numbered = enumerate(text.replace("−", "-").split("\n"), 1)
+    lines = [(k, line) for k, line in numbered if line.strip(' \t,;"')]
     lines = [(k, line) for k, line in lines if not _COMMENT.match(line)]
     numeric = "".join(line for _, line in lines if re.match(r'[\s",;]*[\d.+-]', line))
     delimiter = _first_of(";\t|,", numeric) or " "
     try:
-        rows = [
-            (
-                k,
-                [
-                    cell.strip()
-                    for cell in next(
-                        csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
-                    )
-                ],
-            )
-            for k, line in lines
-        ]
+        rows = []
+        for k, line in lines:
+            (cells,) = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
+            rows.append((k, [cell.strip() for cell in cells]))
     except csv.Error as error:
         raise ModelError(f"this is not a table of numbers: {error}.") from None
     while rows and _is_heading(rows[0][1], delimiter):
         rows.pop(0)
     if not rows:
         raise ModelError("there is no row of numbers. The file should hold one matrix.")
-    used = [
-        j
-        for j in range(max(len(row) for _, row in rows))
-        if any(j < len(row) and row[j] for _, row in rows)
-    ]
+    used = sorted({j for _, row in rows for j, cell in enumerate(row) if cell})
     cells = [cell for _, row in rows for cell in row]
     commas, points = (any(mark in cell for cell in cells) for mark in ",.")
     matrix = []

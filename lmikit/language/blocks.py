@@ -55,11 +55,8 @@ class Block(Expr):
 
     def needs(self) -> list[tuple[Size, Size]]:
         places = product(self.heights, self.widths)
-        return [
-            pair
-            for cell, place in zip(self.args, places, strict=True)
-            for pair in zip(place, cell.shape, strict=True)
-        ]
+        cells = zip(self.args, places, strict=True)
+        return [pair for cell, place in cells for pair in zip(place, cell.shape, strict=True)]
 
     def misfit(self, first: Size, second: Size) -> str:
         for (i, j), cell in sorted(self.cells.items(), key=lambda c: isinstance(c[1], Mirror)):

@@ -98,11 +98,8 @@ class Precise:
                     return None
                 at = (at - J.transpose() * w).mid()
             elif (rest := system.live(_floats(at), _DEAD)).sum() < live.sum():
-                at, live, errors = (
-                    arb_mat(len(rest), 1, _masked(at.entries(), rest)),
-                    rest,
-                    [np.inf],
-                )
+                at = arb_mat(len(rest), 1, _masked(at.entries(), rest))
+                live, errors = rest, [np.inf]
             else:
                 return at
         return None

@@ -127,13 +127,8 @@ class Solution:
 
     def explain(self) -> Explanation:
         """Return the margins, active constraints and gap, or a minimal set of conflicting constraints."""
-        return explain(
-            self._model,
-            self._binding,
-            self._polya,
-            self._options,
-            replace(self._verdict, gap=self.gap),
-        )
+        verdict = replace(self._verdict, gap=self.gap)
+        return explain(self._model, self._binding, self._polya, self._options, verdict)
 
     def certify(self) -> Certificate:
         """Test every constraint at the floats in rational arithmetic. It is true if all hold exactly."""

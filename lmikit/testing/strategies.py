@@ -90,12 +90,8 @@ def systems(
     """Draw a dict of A, B, C and D. `stability` is as in `state_matrices`."""
     n, m, p = draw(sizes(3, largest))
     A = draw(state_matrices(n, dt=dt, stability=stability))
-    B, C, D, divisor = (
-        draw(matrices(n, m)),
-        draw(matrices(p, n)),
-        draw(matrices(p, m)),
-        draw(_GAINS),
-    )
+    B, C, D = (draw(matrices(*shape)) for shape in ((n, m), (p, n), (p, m)))
+    divisor = draw(_GAINS)
     return {"A": A, "B": B / divisor, "C": C, "D": D / divisor}
 
 

@@ -130,11 +130,9 @@ class _Reader(Builder):
             return Data(name, rows, cols, structure in _SQUARE, complex=is_complex, **varying)
         if structure in _SQUARE:
             return _SQUARE[structure](name, rows, **varying)
-        return (
-            Matrix(name, rows, cols, bool(is_complex), **varying)
-            if sizes or is_complex
-            else Scalar(name, **varying)
-        )
+        if sizes or is_complex:
+            return Matrix(name, rows, cols, bool(is_complex), **varying)
+        return Scalar(name, **varying)
 
     def definition(self, token: Any, equals: str, tree: Any) -> None:
         if equals != "=":

@@ -1,1 +1,0 @@
-"""Checks that use no LMI. Nothing here imports a theorem."""

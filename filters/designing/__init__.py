@@ -1,0 +1,1 @@
+"""From a plant and requirements to a design whose bounds are proved."""

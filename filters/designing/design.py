@@ -1,0 +1,142 @@
+"""Design a filter, and return it only if its bounds are proved for its floats."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import lmikit as lk
+from filters.bounds.solve import Solve
+from filters.designing import refinement
+from filters.designing.choice import best_proved, candidates, with_its_loss
+from filters.designing.conflict import explain_conflict
+from filters.designing.draft import Method, Way
+from filters.designing.methods.auto import is_finite_frequency_case
+from filters.designing.methods.table import METHODS
+from filters.designing.result import Design
+from filters.designing.slowing import slowed, speed_notes
+from filters.designing.task import Task
+from filters.errors import InfeasibleError
+from filters.model import AnyPlant, Kind, Specification, check_specification, kind_of
+from lmikit.regions import Region
+
+
+def design(
+    plant: AnyPlant,
+    *,
+    minimize: str | None = "default",
+    h2: float | None = None,
+    hinf: float | None = None,
+    variances: Any = None,
+    region: Region | None = None,
+    band: tuple[float, float] | None = None,
+    degree: int = 1,
+    feedthrough: bool | None = None,
+    method: str = "auto",
+    refine: bool = False,
+    order: int | None = None,
+    solver: str | lk.Backend | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    solver_options: Mapping[str, Any] | None = None,
+    limits: lk.Limits | None = None,
+    **method_options: Any,
+) -> Design:
+    """Return a filter whose bounds are proved for its floats, and confirmed with no LMI.
+
+    `minimize` is "h2", "hinf" or None. By default it is "h2", but "hinf" for the method
+    "finite_frequency" and for a band with no `hinf` bound. `h2` is a norm, not squared.
+
+    `refine` improves the filter locally and proves its bounds anew, and `order` does so for a filter
+    of fewer states. With either, `time_limit` ends that work, and the first design always finishes.
+
+    The result's `notes` say what was assumed or given up. Raises InfeasibleError if every candidate
+    of this method was proved infeasible, SolverError if no filter was found otherwise, and
+    ModelError for bad input.
+
+    >>> from filters import Plant
+    >>> result = design(Plant(A=-1, B=[3**0.5, 0], C=1, D=[0, 1]), minimize="h2")
+    >>> round(result.bounds.h2, 4), round(result.filter.B.item(), 2)
+    (1.0, 1.0)
+    """
+    kind, chosen = kind_of(plant), method_for(method, method_options)
+    if isinstance(minimize, str) and minimize == "default":
+        on_band = method == "finite_frequency" or (band is not None and hinf is None)
+        minimize = "hinf" if on_band else "h2"
+    spec = check_specification(
+        plant, minimize=minimize, h2=h2, hinf=hinf, variances=variances, region=region, band=band,
+        degree=degree, feedthrough=feedthrough,
+    )  # fmt: skip
+    if spec.band is not None and not spec.has_hinf:
+        raise lk.ModelError('A band limits the H∞ requirement. Give hinf=, or minimize="hinf".')
+    if feedthrough is None:
+        spec = replace(spec, feedthrough=_has_feedthrough(kind, spec, method))
+    order = _lower_order(kind, order, refine)
+    solve = Solve.within(time_limit, solver, verbose, solver_options, limits)
+    solve.admit(kind, copies=1 if method == "riccati" or kind.is_certain else 2)
+    improves = refine or order is not None
+    task = Task(kind, spec, replace(solve, deadline=float("inf")) if improves else solve)
+    chosen.check(task)
+
+    def ways(asked: Specification) -> list[Way]:
+        return chosen.ways(replace(task, asked=asked), **method_options)
+
+    def attempt(asked: Specification) -> Design:
+        return _proved(ways(asked), asked, task.solve, is_slowed=method == "auto")
+
+    try:
+        result = attempt(spec)
+    except InfeasibleError as error:
+        if error.requirements:
+            raise
+        raise explain_conflict(kind, spec, method, ways, attempt) from None
+    result = refinement.refine(replace(task, solve=solve), result, order) if improves else result
+    return result.noting(*speed_notes(kind, result.filter))
+
+
+def _has_feedthrough(plant: Kind, spec: Specification, method: str) -> bool:
+    """Return the default: as in the theorem, and for auto also where z has a feedthrough to match."""
+    if method != "auto":
+        return method == "finite_frequency"
+    direct = spec.has_hinf and not spec.has_h2 and any(vertex.Dz.any() for vertex in plant.vertices)
+    return direct or is_finite_frequency_case(plant, spec)
+
+
+def _lower_order(plant: Kind, order: Any, refine: Any) -> int | None:
+    """Return the order if it is below the plant's."""
+    states = len(plant.vertices[0].A)
+    if not isinstance(refine, bool):
+        raise lk.ModelError(f"refine is {refine!r}. Give True or False.")
+    if order is not None and (not isinstance(order, Integral) or not 1 <= int(order) <= states):
+        raise lk.ModelError(
+            f"order is {order!r}. Give a whole number from 1 to the plant's {states} states."
+        )
+    return None if order in (None, states) else int(order)
+
+
+def method_for(name: Any, options: Mapping[str, Any]) -> Method:
+    """Return a method by name. Raises ModelError for an argument that neither it nor `design` takes."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise lk.ModelError(f"There is no method {name!r}. {lk.suggest(name, METHODS)}")
+    known = [*list(inspect.signature(design).parameters)[:-1], *METHODS[name].options]
+    for option in options.keys() - known:
+        owners = [other for other, method in METHODS.items() if option in method.options]
+        hint = f'It belongs to method="{owners[0]}".' if owners else lk.suggest(option, known)
+        raise lk.ModelError(f'design with the method "{name}" has no argument "{option}". {hint}')
+    return METHODS[name]
+
+
+def _proved(ways: list[Way], spec: Specification, solve: Solve, *, is_slowed: bool) -> Design:
+    """Return the best design of some ways that is proved for its floats."""
+    if is_slowed:
+        result = slowed(ways, spec)
+    else:
+        found = candidates(ways, spec)
+        result = with_its_loss(best_proved(found), found[0].draft)
+    if result is None:
+        raise solve.undecided(
+            "The LMIs were solved, but their bounds could not be proved for the filter's floats.",
+            "Try a bounded region, looser requirements, or better state coordinates.",
+        )
+    return result

@@ -1,0 +1,115 @@
+"""The method auto: every parametrisation that applies, and the best of their filters."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+import lmikit as lk
+from filters.bounds.lower import lower_bound
+from filters.designing.choice import candidates, in_good_coordinates, way_of
+from filters.designing.draft import Draft, Method, Way
+from filters.designing.methods import finite_frequency
+from filters.designing.task import Task
+from filters.errors import InfeasibleError
+from filters.model import Kind, Specification
+from filters.sampled.assumptions import require_observable_enough, require_stable_plant
+from filters.theorems.common import Posed
+from filters.theorems.composed import synthesis
+from filters.theorems.composed.parametrisations import Dilated, FullOrder, Observer, Parametrisation
+from lmikit.timebase import is_discrete
+
+_STEPS = (0.03, 0.3)
+"""The dilation steps that are tried, in units of the plant's fastest time constant."""
+_SEARCHED_SIZE = 6
+"""The most states times vertices for which λ₁ and λ₂ are searched too."""
+
+
+def is_finite_frequency_case(plant: Kind, spec: Specification) -> bool:
+    """Tell whether the finite-frequency theorem is among the candidates."""
+    covered = is_discrete(plant.dt) and spec.has_hinf and not spec.has_h2 and spec.region is None
+    return covered and "finite frequency" in plant.parametrisations
+
+
+def _check(task: Task) -> None:
+    if task.plant.is_certain:
+        require_observable_enough(task.plant.nominal, task.asked.region)
+    else:
+        require_stable_plant(task.plant, task.asked.region, "auto")
+
+
+def _ways(task: Task) -> list[Way]:
+    rounds = [
+        [way for name in plant.parametrisations for way in _WAYS[name](task, plant)]
+        for plant in task.plant.designed_as
+    ]
+    return rounds[0] if len(rounds) == 1 else [partial(_first_that_works, rounds)]
+
+
+def _first_that_works(rounds: list[list[Way]], tried: Specification) -> Draft:
+    for ways in rounds[:-1]:
+        with suppress(InfeasibleError, lk.SolverError):
+            return candidates(ways, tried)[0].draft
+    return candidates(rounds[-1], tried)[0].draft
+
+
+def _composed(
+    variables: type[Parametrisation], task: Task, plant: Kind, step: float, on_band: bool = True
+) -> Way:
+    def pose(scaled: Kind, tried: Specification) -> Posed:
+        return synthesis.pose(
+            variables(scaled), tried if on_band else replace(tried, band=None), step
+        )
+
+    return way_of(task, plant.name, plant, pose)
+
+
+def _plain(variables: type[Parametrisation], task: Task, plant: Kind) -> list[Way]:
+    way, band = partial(_composed, variables, task, plant), task.asked.band
+    if band is None or band[1] < np.inf or is_discrete(plant.dt):
+        return [way(0.0)]
+    # Only a positive step makes a high band's LMI solvable, and only in the limit is it the
+    # bounded-real lemma, so that is tried too.
+    return [way(0.3 / band[0]), way(1 / band[0]), way(0.0, on_band=False)]
+
+
+def _dilated(task: Task, plant: Kind) -> list[Way]:
+    steps: Sequence[float] = _STEPS
+    if not is_discrete(plant.dt):
+        speed = max(np.abs(np.linalg.eigvals(vertex.A)).max() for vertex in plant.vertices)
+        steps = [step / speed for step in _STEPS]
+    elif task.asked.region is None and task.asked.band is None:
+        steps = _STEPS[:1]
+    return [_composed(Dilated, task, plant, step) for step in steps]
+
+
+def _finite_frequency(task: Task, plant: Kind) -> list[Way]:
+    spec = replace(task.asked, implied=frozenset())
+    if not is_finite_frequency_case(plant, spec):
+        return []
+    is_small = len(plant.vertices) * len(plant.nominal.A) <= _SEARCHED_SIZE
+    is_searched = is_small and spec.minimize == "hinf"
+    # λ₃ stays 0, as its term would make the answer depend on the state coordinates.
+    drafter = finite_frequency.Drafter(task, plant, None if is_searched else (0, 0, 0), 18, reach=0)
+
+    def way(tried: Specification) -> Draft:
+        try:
+            return in_good_coordinates(plant, tried, partial(drafter, tried), as_observer=False)
+        except lk.SolverError:
+            # A search proves nothing, but a level under the floor is out of reach for every λ.
+            if is_searched and tried.hinf and tried.hinf <= (lower_bound(plant, spec) or 0):
+                raise InfeasibleError(f"No filter has an H∞ error below {tried.hinf:g}.") from None
+            raise
+
+    return [way]
+
+
+_WAYS: dict[str, Callable[[Task, Kind], list[Way]]] = {
+    "observer": partial(_plain, Observer),
+    "full order": partial(_plain, FullOrder),
+    "dilated": _dilated,
+    "finite frequency": _finite_frequency,
+}
+METHOD = Method(_check, _ways)

@@ -1,0 +1,80 @@
+"""A designed filter, with what was proved of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from html import escape
+from typing import Any
+
+import lmikit as lk
+from filters.bounds.lower import lower_bound
+from filters.model import SAMPLES, AnyPlant, Bounds, Filter, Specification, kind_of
+from filters.sampled.verification import Verification, confirm
+from lmikit.printing import format_matrix
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """What `design` returns."""
+
+    plant: AnyPlant
+    specification: Specification
+    filter: Filter
+    bounds: Bounds
+    method: str
+    problem: lk.Problem
+    """The LMIs that prove the bounds."""
+    data: Mapping[str, Any]
+    """The data that they were solved for. A badly scaled plant is in other state coordinates here."""
+    solution: lk.Solution
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What the method chose or found besides, such as `lambdas`."""
+    notes: tuple[str, ...] = ()
+    """What was assumed or given up, and what an estimate is that has no bound."""
+
+    @property
+    def lower_bound(self) -> float | None:
+        """A value of the minimised norm that no filter with this feedthrough can beat, of any order.
+
+        It is None if nothing was minimised, and is computed on first use.
+        """
+        if "_floor" not in vars(self):
+            vars(self)["_floor"] = lower_bound(kind_of(self.plant), self.specification, self.filter)
+        return vars(self)["_floor"]
+
+    def noting(self, *notes: str, **details: Any) -> "Design":
+        """Return the same design with more notes and details."""
+        result = replace(self, notes=(*self.notes, *notes), details={**self.details, **details})
+        vars(result)["_verifications"] = vars(self).get("_verifications", {})
+        return result
+
+    def verify(self, samples: int = SAMPLES) -> Verification:
+        """Test the bounds, stability and the region on sampled plants, with no LMI."""
+        done: dict[int, Verification] = vars(self).setdefault("_verifications", {})
+        if samples not in done:
+            found = confirm(self.plant, self.filter, self.bounds, self.specification, samples)
+            done[samples] = replace(found, notes=())
+        return done[samples]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the filter, its bounds and its verification in plain types, ready for JSON."""
+        return self.filter.to_dict() | {
+            "status": self.solution.status,
+            "method": self.method,
+            "solver": self.solution.solver,
+            "bounds": self.bounds.to_dict(),
+            "verification": self.verify().to_dict(),
+            "notes": list(self.notes),
+        }
+
+    def _parts(self) -> tuple[str, str]:
+        by = f'Filter by the method "{self.method}" on {self.solution.solver}'
+        matrices = (format_matrix(name, M) for name, M in self.filter.matrices.items())
+        return f"{by}, dt = {self.filter.dt}", "\n".join(matrices)
+
+    def __repr__(self) -> str:
+        return "\n\n".join([*self._parts(), repr(self.verify()), *self.notes])
+
+    def _repr_html_(self) -> str:
+        heading, matrices = map(escape, self._parts())
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f"<p><b>{heading}</b></p>{self.verify()._repr_html_()}{notes}<pre>{matrices}</pre>"

@@ -1,0 +1,1 @@
+"""Design files, data files and reports."""

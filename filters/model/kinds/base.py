@@ -1,0 +1,84 @@
+"""What design, proof and verification ask of a plant, whatever its uncertainty."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from flint import fmpq_mat
+
+import lmikit as lk
+from filters.model.plant import NormBounded, Plant
+from filters.model.rational import rational, rounded
+from lmikit import Array
+
+SAMPLES = 11
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sample(Plant):
+    """The nearest floats of a member of an uncertainty set, which `exactly` gives in rationals."""
+
+    exactly: Callable[[], dict[str, fmpq_mat]]
+
+
+class Kind(ABC):
+    """A user's plant, which is `given`, with the answers for its kind.
+
+    Theorems know uncertainty in two forms: matrices `over` a simplex, and a norm-bounded
+    `uncertainty`. A kind with neither has itself designed and analysed as one that has.
+    """
+
+    name: ClassVar[str]
+    """What `Design.method` says where auto composed the LMIs."""
+    parametrisations: ClassVar[tuple[str, ...]]
+    """What auto tries, by the names in its table."""
+    over: ClassVar[lk.Simplex | None] = None
+    is_certain: ClassVar[bool] = False
+
+    def __init__(self, given: Any) -> None:
+        self.given, self.dt = given, given.dt
+        self.nominal: Plant = given.nominal
+        self.vertices: tuple[Plant, ...] = given.vertices
+        self.uncertainty: NormBounded | None = given.uncertainty
+
+    @abstractmethod
+    def samples(self, count: int = SAMPLES) -> list[tuple[str, Plant]]:
+        """Return seeded members, each with a description, the extreme ones first."""
+
+    @abstractmethod
+    def transformed(self, left: fmpq_mat, right: fmpq_mat) -> "Kind":
+        """Return the plant for x = right·x̃ and x̃ = left·x. Each entry is rounded only once."""
+
+    @property
+    def designed_as(self) -> list["Kind"]:
+        """The plants for which auto poses LMIs, each only if those before it fail."""
+        return [self]
+
+    @property
+    def analysed_as(self) -> "Kind":
+        """The plant for which a given filter's LMIs are posed."""
+        return self
+
+    def as_given(self, problem: lk.Problem) -> lk.Problem:
+        """Return LMIs that were posed for one of those, in terms of this plant's own floats."""
+        return problem
+
+    def data(self, problem: lk.Problem) -> dict[str, Any]:
+        """Return the plant's numbers by name, as one vertex where the problem takes a list."""
+        listed = {name for name, symbol in problem.given.items() if symbol.over}
+        return {name: [M] if name in listed else M for name, M in self.nominal.matrices.items()}
+
+
+def moved(plant: Plant, left: fmpq_mat, right: fmpq_mat) -> Plant:
+    """Return a certain plant in other coordinates."""
+    A = rounded(left * (rational(plant.A) * right))
+    B, B2 = (rounded(left * rational(M)) for M in (plant.B, plant.B2))
+    C, L, L2 = (rounded(rational(M) * right) for M in (plant.C, plant.L, plant.L2))
+    return replace(plant, A=A, B=B, B2=B2, C=C, L=L, L2=L2)
+
+
+def point_text(array: Array) -> str:
+    """Return a point of an uncertainty set, for a message."""
+    return f"{array.item():g}" if array.size == 1 else str(np.round(array, 3).tolist())

@@ -1,0 +1,23 @@
+"""A plant with no uncertainty. It may be unstable, since an observer cancels its modes."""
+
+from flint import fmpq_mat
+
+from filters.model.kinds.base import SAMPLES, Kind, moved
+from filters.model.kinds.polytope import Vertices
+from filters.model.plant import Plant, Polytope
+
+
+class Certain(Kind):
+    """A Plant, or a Polytope of one vertex."""
+
+    name, parametrisations, is_certain = "observer", ("observer",), True
+
+    def samples(self, count: int = SAMPLES) -> list[tuple[str, Plant]]:
+        return [("the plant", self.vertices[0])]
+
+    def transformed(self, left: fmpq_mat, right: fmpq_mat) -> Kind:
+        return Certain(moved(self.nominal, left, right))
+
+    @property
+    def analysed_as(self) -> Kind:
+        return Vertices(Polytope(self.vertices))

@@ -1,0 +1,198 @@
+"""The plant's modes that a filter cancels, and what rounding leaves of them.
+
+An observer has f.A = A - f.B·C, so that the plant's state drops out of its error. Floats meet that
+equation only nearly. For a stable plant the rest is a small leak, which is bounded. For any other
+the error would grow in the end, so the cancellation is assumed, if the mismatch is small beside A.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from filters.model import Bounds, Filter, Plant, rational, rounded, stacked
+from filters.sampled.error_system import ErrorSystem, Frame, augmented, rationals_of
+from lmikit import Array, oracles
+from lmikit.timebase import is_discrete
+
+MISMATCH = 1e-8
+"""The largest share of A, or of L, by which a cancellation may be off."""
+_ROUNDING = 1e-13
+"""A difference, or a stability margin, under this share of its terms may be owed to rounding."""
+_EDGE = 1e-9
+"""A computed pole within this share of A of the edge is among those that must be cancelled."""
+_SLOW = 1e-3
+"""An A below this size may be 0 but for the rounding of its model, so it counts as this large."""
+ESTIMATES = ("z", "z2")
+
+
+class Connection(NamedTuple):
+    """How a filter is connected to a certain plant."""
+
+    system: ErrorSystem
+    """The rational error system, in the frame's kept coordinates."""
+    frame: Frame
+    mismatch: float = 0.0
+    """The share of A or L by which the dropped modes fail to cancel."""
+
+
+def connect(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMATES) -> Connection:
+    """Return the error system. It lacks only modes that are not stable, if the estimates cancel them."""
+    whole = augmented(plant, f)
+    if not is_clearly_stable(plant):
+        if (mismatch := observer_mismatch(plant, f, estimates)) <= MISMATCH:
+            return Connection(observer_frame(f).view(whole), observer_frame(f), mismatch)
+        if (found := _unstable_modes(plant, f, whole, estimates)) is not None:
+            return found
+    frame = Frame(np.eye(len(plant.A) + len(f.A)))
+    if _follows_the_state(plant, f):
+        return Connection((frame := observer_frame(f)._replace(dropped=0)).view(whole), frame)
+    return Connection(whole, frame)
+
+
+def assumption(mismatch: float) -> tuple[str, ...]:
+    """Return what a result must say of a cancellation that is off by this share."""
+    sentence = (
+        "Assumed: the filter cancels the plant's modes that are not stable. As floats it does so for "
+        f"an A and L that differ from yours by {mismatch:.1e} of their size."
+    )
+    return (sentence,) if mismatch else ()
+
+
+def is_clearly_stable(plant: Plant) -> bool:
+    """Tell whether a plant is stable by more than the rounding of its A."""
+    margin = oracles.stability_margin(plant.A, dt=plant.dt)
+    return margin > _ROUNDING * np.linalg.norm(_balanced(plant.A), np.inf)
+
+
+def observer_frame(f: Filter) -> Frame:
+    """Return the coordinates (x, x̂ - x), without x."""
+    unit = np.eye(len(f.A))
+    return Frame(np.block([[unit, 0 * unit], [unit, unit]]), len(unit))
+
+
+def is_observer(plant: Plant, f: Filter) -> bool:
+    """Tell whether f.A is A - f.B·C, up to the rounding of that formula."""
+    return len(f.A) == len(plant.A) and _is_rounded(f.A, plant.A, f.B, plant.C)
+
+
+def _is_rounded(result: Array, first: Array, left: Array, right: Array) -> bool:
+    """Tell whether a matrix is first - left·right, in each entry up to rounding."""
+    terms = np.abs(first) + np.abs(left) @ np.abs(right)
+    return bool((np.abs(first - left @ right - result) <= _ROUNDING * terms).all())
+
+
+def observer_mismatch(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMATES) -> float:
+    """Return the share of A, or of an estimate's L, by which an observer fails to cancel it."""
+    outputs = {"z": (f.C, plant.L, f.D, plant.C), "z2": (f.C2, plant.L2, f.D2, plant.C)}
+    if not (is_observer(plant, f) and all(_is_rounded(*outputs[name]) for name in estimates)):
+        return np.inf
+    leak, A = leak_system(plant, f).each(rounded), np.abs(plant.A)
+    n, size = len(A), _size(plant, f)
+    # This is the least share for which |A| + |change| / share stays within twice the size of A, in
+    # the units of the states that suit it best. So neither units nor a high gain can hide a change.
+    spread = np.linalg.solve(2 * size * np.eye(n) - A, np.abs(leak.A[n:, :n]))
+    shares = [np.abs(np.linalg.eigvals(spread)).max()]
+    _, (units, _) = linalg.matrix_balance(A + np.abs(f.A), permute=False, separate=True)
+    for name, L, left in (("z", plant.L, leak.C), ("z2", plant.L2, leak.C2)):
+        if name in estimates:
+            shares.append(_share(left[:, :n] * units, L * units))
+    # A change that moves no pole is measured as it stands.
+    return float(max(shares) or min(np.abs(leak.A[n:, :n]).max() / size, MISMATCH))
+
+
+def leak_system(plant: Plant, filter: Filter) -> ErrorSystem:
+    """Return the part of an observer's error that comes from the plant's state."""
+    p, f = rationals_of(plant), rationals_of(filter)
+    return ErrorSystem(
+        A=stacked([[p.A, p.A * 0], [p.A - f.B * p.C - f.A, f.A]]),
+        B=stacked([[p.B], [p.B * 0]]),
+        C=stacked([[p.L - f.D * p.C - f.C, f.C]]),
+        D=p.Dz * 0,
+        B2=stacked([[p.B2], [p.B2 * 0]]),
+        C2=stacked([[p.L2 - f.D2 * p.C - f.C2, f.C2]]),
+        D2=f.D2 * p.D2 * 0,
+    )
+
+
+def leak_bounds(plant: Plant, f: Filter, claimed: Bounds) -> Bounds:
+    """Return bounds on an observer's leak from a stable plant, in the channels that have a claim.
+
+    They are twice what the oracles find. The peak gain of g is at most the H2 norm of g·exp(σt)
+    over √(2σ), by Cauchy and Schwarz, which is close enough for so small a term.
+    """
+    leak, dt = leak_system(plant, f), plant.dt
+    variances, hinf = np.zeros(len(f.C2)), 0.0
+    if claimed.h2 is not None or claimed.variances is not None:
+        variances = 4 * oracles.variances(*leak.h2, dt=dt)
+    if claimed.hinf is not None:
+        order = leak.A.nrows()
+        rate = min(oracles.stability_margin(A, dt=dt) for A in (plant.A, f.A)) / order
+        step = rational(rate * np.eye(order))
+        slowed = leak.A + (leak.A * step if is_discrete(dt) else step)
+        norm = oracles.h2_norm(slowed, leak.B, leak.C, dt=dt) if rate > 0 else np.inf
+        hinf = 2 * norm / np.sqrt(abs(rate) or 1)
+    return Bounds(float(np.sqrt(variances.sum())), float(hinf), variances)
+
+
+def _balanced(A: Array) -> Array:
+    return linalg.matrix_balance(A, permute=False)[0]
+
+
+def _size(plant: Plant, f: Filter) -> float:
+    """Return the size of A in the units of the states that suit it best.
+
+    Those make a chain of near integrators as small as one likes. So its size as given counts too, as
+    far as the filter's slowest pole reaches.
+    """
+    given = float(np.linalg.norm(plant.A, np.inf))
+    reach = min(np.abs(f.poles).min(), max(given, _SLOW) if given else np.inf)
+    return float(max(np.linalg.norm(_balanced(plant.A), np.inf), reach) or 1)
+
+
+def _share(change: Array, matrix: Array) -> float:
+    """Return the largest share that a row of a change is of the same row of a matrix."""
+    changes, sizes = np.abs(change).max(axis=1), np.abs(matrix).max(axis=1)
+    return float(np.divide(changes, sizes, where=sizes > 0, out=np.sign(changes)).max())
+
+
+def _follows_the_state(plant: Plant, f: Filter) -> bool:
+    """Tell whether x̂ seems to estimate x, so that x̂ - x is the better coordinate."""
+    pairs = ((plant.L - f.D @ plant.C, f.C), (plant.L2 - f.D2 @ plant.C, f.C2))
+    return len(f.A) == len(plant.A) and any(
+        np.linalg.norm(seen - C) < np.linalg.norm(seen) / 2 for seen, C in pairs
+    )
+
+
+def _unstable_modes(
+    plant: Plant, f: Filter, whole: ErrorSystem, estimates: Sequence[str]
+) -> Connection | None:
+    """Return the connection of any filter that copies the modes that are not stable, or None."""
+    n, k, size = len(plant.A), len(f.A), _size(plant, f)
+
+    def is_unstable(re: float, im: float) -> bool:
+        return bool(np.hypot(re, im) >= 1 - _EDGE if is_discrete(plant.dt) else re >= -_EDGE * size)
+
+    if not oracles.is_stable(f.A, dt=plant.dt):
+        return None
+    form, vectors, count = linalg.schur(plant.A, sort=is_unstable)
+    if not count:
+        return None
+    own = vectors[:, :count]
+    copied = linalg.solve_sylvester(-f.A, form[:count, :count], f.B @ plant.C @ own)
+    basis = np.block([[vectors, np.zeros((n, k))], [copied, np.zeros((k, n - count)), np.eye(k)]])
+    turned = Frame(basis).view(whole).each(rounded)
+    into_plant, into_filter = np.vsplit(np.abs(turned.A[count:, :count]), [n - count])
+    shares = [
+        into_plant.max(initial=0) / size,
+        into_filter.max() / size / (np.abs(copied).max() or 1),
+    ]
+    for name, L, left, C in (("z", plant.L, turned.C, f.C), ("z2", plant.L2, turned.C2, f.C2)):
+        if name in estimates:
+            # Only the part of L on these modes counts, or where it has none, the filter's own terms.
+            seen = np.abs(L) @ np.abs(own)
+            terms = np.where(seen.any(axis=1, keepdims=True), seen, np.abs(C) @ np.abs(copied))
+            shares.append(_share(left[:, :count], terms))
+    frame = Frame(basis, count)
+    return Connection(frame.view(whole), frame, max(shares)) if max(shares) <= MISMATCH else None

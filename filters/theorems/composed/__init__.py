@@ -1,0 +1,1 @@
+"""The project's own LMIs, which are composed from requirements."""
