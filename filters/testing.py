@@ -11,13 +11,7 @@ from filters.model import AnyPlant, Filter, NormBounded, Plant, Polytope, kind_o
 from filters.sampled.error_system import augmented
 from lmikit import oracles
 from lmikit.regions import Disk
-from lmikit.testing import (
-    bands,
-    matrices,
-    regions,
-    sizes,
-    state_matrices,
-)
+from lmikit.testing import bands, matrices, regions, sizes, state_matrices
 from lmikit.timebase import is_discrete
 
 __all__ = ["plants", "specifications"]

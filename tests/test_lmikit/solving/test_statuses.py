@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from samples import laplacian, marginal, turned
 from scipy import linalg, signal
 
 import filters
@@ -17,11 +18,6 @@ x, y = lk.Scalar("x"), lk.Scalar("y")
 def lyapunov(A, dt=0):
     P = lk.Symmetric("P", len(A))
     return lk.Problem([P > 0, lk.lemmas.lyapunov(np.array(A, float), P, dt=dt)])
-
-
-def marginal(A):
-    X = lk.Symmetric("X", len(A))
-    return lk.Problem([X >= I, He(X @ np.array(A, float)) <= 0])
 
 
 def with_slack(A):
@@ -58,17 +54,6 @@ def positive_real(A, B, C):
     P = lk.Symmetric("P", len(A))
     A, B, C = (np.array(M, float) for M in (A, B, C))
     return lk.Problem([P > 0, block([[He(P @ A), P @ B - C.T], ["*", lk.zeros(1, 1)]]) <= 0])
-
-
-def laplacian(count, seed):
-    weights = np.random.default_rng(seed).uniform(0.1, 1, (count, count))
-    np.fill_diagonal(weights, 0)
-    return weights - np.diag(weights.sum(axis=1))
-
-
-def turned(A, seed=0):
-    Q = np.linalg.qr(np.random.default_rng(seed).standard_normal(np.shape(A)))[0]
-    return Q @ np.array(A) @ Q.T
 
 
 MOTZKIN = {(4, 2): 1, (2, 4): 1, (2, 2): -3, (0, 0): 1}

@@ -78,6 +78,25 @@ def test_norm_bounded_elimination_gives_the_complex_stability_radius():
         assert lk.Problem([P > 0, robust]).solve().status == status
 
 
+def test_the_factors_of_an_uncertainty_may_be_listed_by_block():
+    A, B, C, D = map(np.asarray, system(0, 0))
+    H, E, eps = lk.Data("H", 4, 2), lk.Data("E", 1, 4), lk.Scalar("eps")
+    M, (rows, cols) = lemmas.bounded_real_matrix(P, P @ A, P @ B, C, D, gamma), D.shape
+    column = lk.block([[P @ H], [lk.zeros(cols + rows, 2)]])
+    padded = lemmas.norm_bounded(M, column, lk.block([[E, lk.zeros(1, cols + rows)]]), eps)
+    assert lk.compare(lemmas.norm_bounded(M, [P @ H, 0, 0], [E, 0, 0], eps), padded)
+    with pytest.raises(lk.ModelError, match="one entry for each block"):
+        lemmas.norm_bounded(M, [P @ H, 0], [E, 0, 0], eps)
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_two_levels_bound_the_squared_gain_by_their_product(dt):
+    A, B, C, D = system(1, dt)
+    M = lemmas.bounded_real_matrix(P, P @ A, P @ B, C, D, gamma, dt=dt, output_gamma=4)
+    least = lk.Problem([P > 0, M < 0], minimize=gamma).solve().value
+    assert 4 * least == pytest.approx(oracles.peak_gain(A, B, C, D, dt=dt) ** 2, rel=1e-4)
+
+
 REGIONS = [
     (Disk(-2, 1.5), lambda z: abs(z + 2) < 1.5),
     (HalfPlane(-1), lambda z: z.real < -1),

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from samples import SAMPLE
 from scipy import io
-from test_notation import SAMPLE
 
 import filters
 import lmikit as lk

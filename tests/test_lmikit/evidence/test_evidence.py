@@ -10,8 +10,8 @@ from expressions import Twins
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from known_problems import is_positive as is_positive_by_elimination
+from samples import laplacian, marginal, turned
 from scipy import linalg
-from test_statuses import laplacian, marginal, turned
 
 import lmikit as lk
 from lmikit import He, I, block

@@ -6,6 +6,7 @@ from expressions import Twins
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plants import example, random_plant
+from samples import SAMPLE
 
 import lmikit as lk
 from filters import Disk
@@ -14,16 +15,6 @@ from filters.theorems.composed import given_filter, synthesis
 from filters.theorems.composed.parametrisations import Dilated, FullOrder, Observer
 from filters.theorems.papers import finite_frequency, norm_bounded, observer, riccati
 
-SAMPLE = """\
-size n, m, p
-given A: n x n, B: n x m, C: p x n, D: p x m
-find P: symmetric n, gamma: scalar
-minimize gamma
-positive: P > 0
-gain: [ A'P + P A,  P B,       C'
-        *,          -gamma I,  D'
-        *,          *,         -gamma I ] < 0
-"""
 PASTED = """\
 % The bounded real lemma, as pasted from a paper
 size n m p

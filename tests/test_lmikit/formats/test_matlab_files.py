@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from samples import SAMPLE
 from scipy import io, sparse
-from test_notation import SAMPLE
 
 import filters
 import lmikit as lk
