@@ -116,10 +116,16 @@ def _along(M: Any, entries: Any, *, is_column: bool) -> Any:
         return entries
     if not isinstance(M, Block) or len(entries) != len(M.heights):
         raise ModelError("A list for H or E needs one entry for each block row of M.")
-    (rows, cols), places = sized[0].shape, zip(map(as_expr, entries), M.heights, strict=True)
+    (rows, cols), places = sized[0].shape, zip(entries, M.heights, strict=True)
     if is_column:
-        return block([[fit(entry, size, cols)] for entry, size in places])
-    return block([[fit(entry, rows, size) for entry, size in places]])
+        return block([[_filled(entry, size, cols)] for entry, size in places])
+    return block([[_filled(entry, rows, size) for entry, size in places]])
+
+
+def _filled(entry: Any, rows: Any, cols: Any) -> Expr:
+    """Return a block with its size. Nothing else in its row or column says how large a 0 is."""
+    is_zero = isinstance(entry, int) and entry == 0
+    return zeros(rows, cols) if is_zero else fit(as_expr(entry), rows, cols)
 
 
 def band_matrix(P: Expr, Q: Expr, band: Any, *, dt: Any = 0) -> Expr:

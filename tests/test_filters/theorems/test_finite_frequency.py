@@ -11,7 +11,7 @@ import filters
 import lmikit as lk
 from filters import Polytope, design
 from filters.io.reproduce import published_cases
-from filters.model import kind_of
+from filters.model import Specification, kind_of
 from filters.theorems.papers.finite_frequency import pose
 
 CASES = {f"{case.example[-1]} {case.case}": case for case in published_cases("finite_frequency")}
@@ -33,7 +33,7 @@ def test_the_printed_lambda2_above_1_has_no_strictly_feasible_point():
 
 def test_that_cases_reference_is_the_infimum_when_the_inequalities_are_relaxed():
     arguments = ON_THE_BOUNDARY.arguments
-    spec = filters.specification.Specification("hinf", band=arguments["band"])
+    spec = Specification("hinf", band=arguments["band"])
     problem, data, *_ = pose(kind_of(arguments["plant"]), spec, arguments["lambdas"])
     relaxed = lk.Problem(
         [c.slack >= -1e-11 for c in problem.constraints.values()], minimize=problem.minimize
