@@ -11,3 +11,5 @@ CALLS: dict[str, Any] = {
     "He": He, "tr": trace, "trace": trace, "inv": inv, "kron": kron, "blockdiag": blockdiag,
     "eye": eye, "zeros": zeros, **{name: partial(function, name) for name in FUNCTIONS},
 }  # fmt: skip
+ARGUMENTS = {"kron": (2,), "eye": (1, 2), "zeros": (2,), "blockdiag": range(1, 1000)}
+"""How many arguments a function may take, where that is not one."""

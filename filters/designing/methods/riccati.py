@@ -34,7 +34,7 @@ def _check(task: Task) -> None:
     refuse(
         _NAME,
         discrete_time=is_discrete(plant.dt),
-        a_polytope=plant.over is not None,
+        a_polytope=not plant.is_certain and plant.uncertainty is None,
         a_band=spec.band is not None,
         feedthrough=bool(spec.feedthrough) or any(vertex.Dz.any() for vertex in plant.vertices),
         minimising_hinf=spec.minimize == "hinf",

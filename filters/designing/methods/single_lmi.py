@@ -25,7 +25,7 @@ def _check_norm_bounded(task: Task) -> None:
     plant, spec = task.plant, task.asked
     refuse(
         "norm_bounded",
-        a_polytope=plant.over is not None,
+        a_polytope=not plant.is_certain and plant.uncertainty is None,
         a_band=spec.band is not None,
         feedthrough=bool(spec.feedthrough),
     )

@@ -1,4 +1,4 @@
-"""One file for each kind of plant. Nothing outside asks which kind it holds."""
+"""One file for each kind of plant. Other modules ask a Kind for its properties, never for its class."""
 
 import lmikit as lk
 from filters.model.kinds.base import Kind

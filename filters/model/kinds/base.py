@@ -65,10 +65,15 @@ class Kind(ABC):
         """Return LMIs that were posed for one of those, in terms of this plant's own floats."""
         return problem
 
+    @abstractmethod
     def data(self, problem: lk.Problem) -> dict[str, Any]:
-        """Return the plant's numbers by name, as one vertex where the problem takes a list."""
-        listed = {name for name, symbol in problem.given.items() if symbol.over}
-        return {name: [M] if name in listed else M for name, M in self.nominal.matrices.items()}
+        """Return the plant's numbers by name. A bound is proved for these alone."""
+
+
+def numbers_of(plant: Plant, problem: lk.Problem) -> dict[str, Any]:
+    """Return a plant's matrices by name, as one vertex where the problem takes a list."""
+    listed = {name for name, symbol in problem.given.items() if symbol.over}
+    return {name: [M] if name in listed else M for name, M in plant.matrices.items()}
 
 
 def moved(plant: Plant, left: fmpq_mat, right: fmpq_mat) -> Plant:

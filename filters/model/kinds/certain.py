@@ -1,8 +1,11 @@
 """A plant with no uncertainty. It may be unstable, since an observer cancels its modes."""
 
+from typing import Any
+
 from flint import fmpq_mat
 
-from filters.model.kinds.base import SAMPLES, Kind, moved
+import lmikit as lk
+from filters.model.kinds.base import SAMPLES, Kind, moved, numbers_of
 from filters.model.kinds.polytope import Vertices
 from filters.model.plant import Plant, Polytope
 
@@ -17,6 +20,9 @@ class Certain(Kind):
 
     def transformed(self, left: fmpq_mat, right: fmpq_mat) -> Kind:
         return Certain(moved(self.nominal, left, right))
+
+    def data(self, problem: lk.Problem) -> dict[str, Any]:
+        return numbers_of(self.nominal, problem)
 
     @property
     def analysed_as(self) -> Kind:

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq_mat
 
 import lmikit as lk
-from filters.model.kinds.base import SAMPLES, Kind, Sample, moved, point_text
+from filters.model.kinds.base import SAMPLES, Kind, Sample, moved, numbers_of, point_text
 from filters.model.kinds.polytope import Vertices
 from filters.model.plant import NormBounded, Plant, Polytope
 from filters.model.rational import rational, rounded
@@ -53,7 +53,7 @@ class Bounded(Kind):
         return changed(problem, plain | {"A": A + Gamma * (H1 @ E), "C": C + Gamma * (H2 @ E)})
 
     def data(self, problem: lk.Problem) -> dict[str, Any]:
-        return super().data(problem) | vars(self.uncertainty) | {"Gamma": [-1, 1]}
+        return numbers_of(self.nominal, problem) | vars(self.uncertainty) | {"Gamma": [-1, 1]}
 
     def _at(self, gamma: Array) -> dict[str, fmpq_mat]:
         own = {name: rational(M) for name, M in self.nominal.matrices.items()}

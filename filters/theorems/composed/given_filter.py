@@ -38,6 +38,8 @@ class Theorems:
     def __init__(
         self, system: ErrorSystem, entries: Entries | None, dt: Any, *, dilated: bool = False
     ) -> None:
+        if dilated and entries:
+            raise TypeError("The dilated LMIs would leave out the norm-bounded uncertainty.")
         self.system, self.dt, self.dilated, self.order = system, dt, dilated, system.A.shape[0]
         given: tuple[Expr | None, ...] = entries or (None,) * 4
         self.H, self.E, DH, DH2 = given

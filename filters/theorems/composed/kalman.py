@@ -1,6 +1,7 @@
 """A floor under the H2 error of every filter for a certain plant.
 
-Claim: if the LMIs hold, no filter has an H2² below tr W.
+Claim: if the LMIs hold, no filter has an H2² below tr W. In discrete time without `feedthrough`, that
+is no strictly proper filter.
 
 For any gain G, a congruence by [I, -G] turns "riccati" into a Lyapunov inequality, which puts P below
 the covariance of that observer's error. No filter beats the best observer.

@@ -22,9 +22,15 @@ class Parametrisation(ABC):
     plant: Kind
 
     def __post_init__(self) -> None:
+        if not self.covers(self.plant):
+            raise TypeError(f"{type(self).__name__} would leave out this plant's uncertainty.")
         self.over = self.plant.over
         self.A, self.B, self.C, self.D, self.B2, self.D2 = given("A B C D B2 D2", self.over)
         self.H1, self.H2, self.E = given("H1 H2 E")
+
+    @abstractmethod
+    def covers(self, plant: Kind) -> bool:
+        """Tell whether the products hold all of a plant's uncertainty."""
 
     @abstractmethod
     def products(self, requirement: str) -> Products:
@@ -60,6 +66,9 @@ class Parametrisation(ABC):
 class Observer(Parametrisation):
     """F = X·G for the gain G, as in Yang's theorem. The plant is certain, and may be unstable."""
 
+    def covers(self, plant: Kind) -> bool:
+        return plant.is_certain
+
     def products(self, requirement: str) -> Products:
         X, F = lk.Symmetric("X", n), lk.Matrix("F", n, p)
         return Products(
@@ -79,6 +88,9 @@ class Observer(Parametrisation):
 
 class FullOrder(Parametrisation):
     """Yang and Hung's variables. They are linear in the plant, so they serve a polytope too."""
+
+    def covers(self, plant: Kind) -> bool:
+        return plant.is_certain or plant.over is not None or plant.uncertainty is not None
 
     def products(self, requirement: str) -> Products:
         R, S = lk.Symmetric("R", n), lk.Symmetric("S", n)
@@ -106,6 +118,9 @@ class FullOrder(Parametrisation):
 
 class Dilated(Parametrisation):
     """X = [G1 V; G2 V], as in El-Amrani and others. Only V is shared, among requirements and over α."""
+
+    def covers(self, plant: Kind) -> bool:
+        return plant.over is not None
 
     def products(self, requirement: str) -> Products:
         G = lk.Matrix(f"G_{requirement}", 2 * n, n, over=alpha, degree=g)

@@ -90,7 +90,7 @@ def dilated_h2(form: Form, G: Products, F: Products, weight: Any) -> lk.Constrai
 def dilated_hinf(
     form: Form, G: Products, F: Products, e: Output, w_level: Any, e_level: Any
 ) -> lk.Constraint:
-    """Claim: that of `hinf` for a Lyapunov form, and for a band's form its gain on that band."""
+    """Claim: that of `hinf` for a Lyapunov form, and with Q > 0 a band's form bounds the gain there."""
     Xi11, Xi12, Xi22 = form
     M = block([
         [Xi11 - He(G.X), Xi12 + G.A - F.X.T, G.B,          0           ],

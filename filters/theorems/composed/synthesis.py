@@ -1,9 +1,10 @@
-"""Any requirements on any parametrisation.
+"""Any requirements, on any parametrisation that covers the plant.
 
 The papers tie the H2 and the H∞ LMIs to one Lyapunov matrix at a fixed ratio, so their answer depends
 on the units of w. Here the ratio is an unknown μ. It is linear in whichever LMI has a given bound.
 
 Claim: if the LMIs hold, the recovered filter meets every requirement over the whole uncertainty.
+A band alone says nothing of stability, so `pose` adds that requirement.
 """
 
 from dataclasses import replace

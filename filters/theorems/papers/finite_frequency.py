@@ -5,8 +5,9 @@ Theorem 4.1 is Theorem 3.1 with the slack structure (25), and Corollary 1 is its
 frequencies. Theorem 4.2 and Corollary 2 are their expansions in α, which the compiler makes.
 The paper's E is Dz here, and gamma2 is γ².
 
-Claim: if (16) and (17) hold, then for every α the error system is stable, and its gain on the band is
-below γ. Under (26) and (27) the same holds for the filter (28).
+Claim: if (16) and (17) hold with Q > 0 and P̄ > 0, then for every α the error system is stable, and its
+gain on the band is below γ. For all frequencies, (16) with P > 0 is enough. Under (26) and (27) the
+same holds for the filter (28).
 """
 
 from functools import cache

@@ -14,7 +14,7 @@ from lmikit.errors import ModelError, suggest
 from lmikit.formats.notation import doubts
 from lmikit.formats.notation.syntax import located
 from lmikit.language import SCALAR, Expr, Size, as_expr, block, fit, functions, simplify
-from lmikit.language.calls import CALLS
+from lmikit.language.calls import ARGUMENTS, CALLS
 from lmikit.language.expression import Constant, Zero
 from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import UNSIZED
@@ -25,7 +25,6 @@ MAX_SIZE = 1_000_000
 MAX_POWER = 16
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _BUILT_IN: dict[str, Any] = {"I": functions.I, "pi": np.pi, "j": 1j}
-_COUNTS = {"kron": (2,), "eye": (1, 2), "zeros": (2,), "blockdiag": range(1, 1000)}
 
 
 def spelled(name: str) -> str:
@@ -230,7 +229,7 @@ class Builder:
 
     def _call(self, tree: Any) -> Expr:
         name, *trees = tree.children
-        if len(trees) not in _COUNTS.get(name, (1,)):
+        if len(trees) not in ARGUMENTS.get(name, (1,)):
             raise ModelError(f"{name} cannot take {len(trees)} argument(s).")
         args = map(self.size if name in ("eye", "zeros") else self.expression, trees)
         return CALLS[name](*args)

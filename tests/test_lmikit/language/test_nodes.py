@@ -75,7 +75,7 @@ def test_every_class_of_node_has_a_sample():
 
     concrete = {kind for kind in below(Expr) if not kind.__subclasses__()}
     nodes = {kind.__name__ for kind in concrete if not kind.__module__.endswith("symbols")}
-    assert nodes <= SAMPLES.keys()
+    assert not nodes - SAMPLES.keys()
     for name, (expression, _) in SAMPLES.items():
         assert name in {kind.__name__ for node in expression.walk() for kind in type(node).__mro__}
 
