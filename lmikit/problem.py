@@ -213,11 +213,21 @@ class CompiledProblem:
         solver_options: Mapping[str, Any] | None = None,
     ) -> Solution:
         """Return the checked solution, with the given scalars in `data` changed for this call."""
-        backend = choose_backend(solver, self.size)
+        return self.update(data)._solve(solver, time_limit, verbose, solver_options)
+
+    def _solve(
+        self,
+        solver: Solver = None,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        solver_options: Mapping[str, Any] | None = None,
+        *,
+        is_brief: bool = False,
+    ) -> Solution:
+        backend, lowered = choose_backend(solver, self.size), self._lowered
         self._limits.check(self.size, backend)
         room = (self.size, self._limits) if solver is None else None
-        options = Options(backend, time_limit, verbose, solver_options or {}, room)
-        lowered = self.update(data)._lowered
+        options = Options(backend, time_limit, verbose, solver_options or {}, room, is_brief)
         return Solution(
             lowered.model, lowered.binding, lowered.polya, options, decide(lowered, options)
         )

@@ -206,15 +206,18 @@ class Record:
         return SearchResult(tuple(self.trials), best, self.interrupted)
 
 
-@contextmanager
-def recording(total: int, progress: bool | None) -> Iterator[Record]:
-    """Yield a record that survives Ctrl-C. By default a long search shows a bar on a terminal."""
+def progress_bar(total: int, progress: bool | None) -> Any:
+    """Return a bar that counts solves. By default only long work shows it, and only on a terminal."""
     from tqdm import tqdm
 
     disable = None if progress is None else not progress
-    with tqdm(
-        total=total, disable=disable, delay=0 if progress else 2, leave=False, unit="solve"
-    ) as bar:
+    return tqdm(total=total, disable=disable, delay=0 if progress else 2, leave=False, unit="solve")
+
+
+@contextmanager
+def recording(total: int, progress: bool | None) -> Iterator[Record]:
+    """Yield a record that survives Ctrl-C."""
+    with progress_bar(total, progress) as bar:
         record = Record(bar)
         try:
             yield record

@@ -48,7 +48,7 @@ class Feasibility:
         self.base, self.proposer, self.runner = base, proposer, runner
         self.ledger, self.translation = proposer.ledger, proposer.translation
         self.centre: Centre | None = None
-        self.levels = _LEVELS if runner.is_first else _LEVELS // 2
+        self.levels = 1 if runner.options.is_brief else _LEVELS if runner.is_first else _LEVELS // 2
         self._has_run = False
         self._last_passed: Centre | None = None
         self._boundary_points: list[Array] = []
@@ -123,7 +123,9 @@ class Feasibility:
         # The first certificates are the solver's best, and the last come from the closest look.
         first, later = self._certificates[:2], self._certificates[2:]
         chosen = first + later[-2:] if self.runner.is_first else first
-        for multipliers, kind in [] if self.ledger.anchor else chosen:
+        for multipliers, kind in (
+            [] if self.ledger.anchor or self.runner.options.is_brief else chosen
+        ):
             self.proposer.precise_certificate(multipliers, kind)
             yield
         if self.proposer.blunt and self.runner.has_time:

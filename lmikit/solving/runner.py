@@ -35,6 +35,8 @@ class Options:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     room: tuple[ProblemSize, Limits] | None = None
     """If the user named no solver: what another one must fit in."""
+    is_brief: bool = False
+    """Whether to give up early where no point is found, for a caller who needs no certificate."""
 
     def __post_init__(self) -> None:
         check_time_limit(self.time_limit)

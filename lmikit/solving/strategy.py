@@ -139,7 +139,7 @@ def _ways(
     def is_settled() -> bool:
         ledger = searches[0].ledger
         if ledger.status != "feasible" or natural.statement.model.objective is None:
-            return ledger.status != "unknown" or not runner.has_time
+            return ledger.status != "unknown" or not runner.has_time or runner.options.is_brief
         return not runner.has_time or any(search.is_nearly_optimal() for search in searches)
 
     yield natural
