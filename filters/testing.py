@@ -11,30 +11,40 @@ from filters.model import AnyPlant, Filter, NormBounded, Plant, Polytope, kind_o
 from filters.sampled.error_system import augmented
 from lmikit import oracles
 from lmikit.regions import Disk
-from lmikit.testing import bands, matrices, regions, sizes, state_matrices
+from lmikit.testing import assuming, bands, matrices, regions, sizes, state_matrices
 from lmikit.timebase import is_discrete
 
 __all__ = ["plants", "specifications"]
 
 
-@st.composite
 def plants(
-    draw: st.DrawFn,
     *,
     dt: Any = 0,
     uncertainty: str | None = None,
     stability: str = "stable",
     largest: int = 3,
-) -> AnyPlant:
+) -> st.SearchStrategy[AnyPlant]:
     """Draw a plant whose `uncertainty` is None, "norm_bounded" or "polytope".
 
     The uncertainty is small enough to keep a stable plant quadratically stable. Every measurement
-    has noise of its own, and no signal is zero.
+    has noise of its own, and no signal is zero. `check_theorem` moves B, L and their twins to the edge.
     """
     if uncertainty not in (None, "norm_bounded", "polytope"):
         raise lk.ModelError(
             f'uncertainty is {uncertainty!r}. Give None, "norm_bounded" or "polytope".'
         )
+    fixed = ("A", "C", "D", "D2", "uncertainty", "dt")
+    return assuming(_plants(dt, uncertainty, stability, largest), _has_signals, fixed=fixed)
+
+
+def _has_signals(plant: AnyPlant) -> bool:
+    return all(M.any(axis=1).all() for v in plant.vertices for M in (v.B, v.B2, v.L, v.L2))
+
+
+@st.composite
+def _plants(
+    draw: st.DrawFn, dt: Any, uncertainty: str | None, stability: str, largest: int
+) -> AnyPlant:
     n, p, m, q, q2, m2 = draw(sizes(6, largest))
 
     def nonzero(rows: int, cols: int) -> lk.Array:

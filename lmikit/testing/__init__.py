@@ -13,10 +13,17 @@ from lmikit.oracles import (
     stability_margin,
     variances,
 )
+from lmikit.testing.cases import assuming
+from lmikit.testing.claims.delay import delay_stability
+from lmikit.testing.claims.robust import norm_bounded_stability, polytope_stability
+from lmikit.testing.claims.switching import mean_square_stability, switching_stability
+from lmikit.testing.margin import Margin
+from lmikit.testing.mutation import Mutant, MutationReport, check_mutants, mutants
+from lmikit.testing.problem_data import data_for
+from lmikit.testing.report import TheoremError, TheoremReport
 from lmikit.testing.strategies import (
     bands,
     contractions,
-    data_for,
     matrices,
     polytopes,
     regions,
@@ -24,10 +31,12 @@ from lmikit.testing.strategies import (
     state_matrices,
     systems,
 )
-from lmikit.testing.theorem import TheoremError, TheoremReport, check_theorem
+from lmikit.testing.theorem import check_theorem
 
 __all__ = [
-    "TheoremError", "TheoremReport", "bands", "check_theorem", "contractions", "data_for", "h2_norm",
-    "is_stable", "matrices", "peak_gain", "poles_in_region", "polytopes", "regions", "sizes",
-    "stability_margin", "state_matrices", "systems", "variances",
+    "Margin", "Mutant", "MutationReport", "TheoremError", "TheoremReport", "assuming", "bands",
+    "check_mutants", "check_theorem", "contractions", "data_for", "delay_stability", "h2_norm",
+    "is_stable", "matrices", "mean_square_stability", "mutants", "norm_bounded_stability", "peak_gain",
+    "poles_in_region", "polytope_stability", "polytopes", "regions", "sizes", "stability_margin",
+    "state_matrices", "switching_stability", "systems", "variances",
 ]  # fmt: skip

@@ -1,74 +1,30 @@
 """Look for a counterexample to a theorem."""
 
+import pickle
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from random import Random
+from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
-import hypothesis
 import numpy as np
-from hypothesis.errors import NoSuchExample, Unsatisfiable
 from hypothesis.strategies import SearchStrategy
 
-from lmikit.errors import LMIError, ModelError, TooLargeError
+from lmikit.errors import ModelError
 from lmikit.problem import Problem
-from lmikit.solving.solution import Solution
-from lmikit.testing.strategies import data_for
+from lmikit.searches.trials import progress_bar
+from lmikit.testing import shrink
+from lmikit.testing.campaign import Campaign
+from lmikit.testing.cases import assumption_of
+from lmikit.testing.moves import Moves
+from lmikit.testing.problem_data import data_for
+from lmikit.testing.report import TheoremError, TheoremReport
+from lmikit.testing.trial import Claim, Outcome, Trial
 
-Claim = Callable[[Any, Solution], Any]
-_OUTCOMES = ("feasible", "infeasible", "undecided")
-_SHRINKING_SOLVES = 150
-
-
-@dataclass(frozen=True, repr=False)
-class TheoremReport:
-    """What the draws showed. It is true if nothing failed, which is no proof."""
-
-    feasible: int
-    infeasible: int
-    undecided: int
-    counterexample: Any = None
-    """The smallest data found on which the theorem fails."""
-    reason: str | None = None
-    vacuous: bool = False
-
-    @property
-    def passed(self) -> bool:
-        """Whether there was no counterexample, on enough feasible draws."""
-        return self.reason is None
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def __repr__(self) -> str:
-        counts = (
-            f"{self.feasible} feasible, {self.infeasible} infeasible, {self.undecided} undecided"
-        )
-        if self.passed:
-            return f"no counterexample in {self.feasible + self.infeasible + self.undecided} cases ({counts})"
-        if self.vacuous:
-            return f"vacuous: {self.reason} ({counts})"
-        return f"counterexample: {self.reason} (after {counts})\ndata = {_literal(self.counterexample)}"
-
-
-class TheoremError(LMIError, AssertionError):
-    """A theorem has a counterexample, or its test was vacuous. `report` says which."""
-
-    def __init__(self, report: TheoremReport) -> None:
-        super().__init__(report)
-        self.report = report
-
-
-def _literal(value: Any) -> str:
-    """Return Python source for drawn data, with every digit."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key!r}: {_literal(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_literal, value)) + "]"
-    if isinstance(value, np.ndarray | np.generic):
-        return repr(value.tolist())
-    return 'float("inf")' if isinstance(value, float) and value == np.inf else repr(value)
+_WALKED = 1.8
+"""The solves that go to the edge, for each example."""
 
 
 def check_theorem(
@@ -82,20 +38,29 @@ def check_theorem(
     min_feasible: float = 0.1,
     seed: int = 0,
     raises: bool = True,
+    edge: bool = True,
+    shrinks: bool = True,
+    executor: Executor | None = None,
+    total_time: float | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> TheoremReport:
-    """Draw data, solve, and test `claim(data, solution)` wherever the problem is feasible.
+    """Test `claim(data, solution)` where the problem is feasible: on draws, and then at the edge.
 
-    The claim returns a truth value or uses assert. It is also tested at `other_points` feasible
-    points from random objectives, as an optimum can hide a wrong theorem. `converse(data)` says
-    whether the property holds with a margin, and then the problem must not be infeasible.
+    The claim returns a truth value or a Margin, or uses assert. If it reads the solution, it is also
+    tested at `other_points` feasible points from random objectives, as an optimum can hide a wrong
+    theorem. `converse(data)` says whether the property holds with a margin, and then the problem
+    must not be infeasible.
 
     `data` defaults to `data_for(problem)`, and its keys that the problem lacks reach only the claim.
-    Where the LMIs depend on the draw, `problem` is a function from it to (problem, data). Other
-    keywords go to `solve`.
+    Draws are moved to the edge only as far as their assumptions are known: see `assuming`. Where the
+    LMIs depend on the draw, `problem` is a function from it to (problem, data).
+
+    `total_time` is in seconds for the whole check. Other keywords go to `solve`, so `time_limit` is
+    for each solve. A long check shows progress on a terminal.
 
     Raises TheoremError, an AssertionError, with a shrunk counterexample, or as vacuous if fewer than
-    the share `min_feasible` of the draws tested anything. `raises=False` returns that report instead.
+    the share `min_feasible` of the cases tested anything. `raises=False` returns that report instead.
 
     >>> import lmikit as lk
     >>> from lmikit.testing import is_stable
@@ -112,141 +77,88 @@ def check_theorem(
         data = data_for(problem)
     if not isinstance(data, SearchStrategy):
         raise ModelError("data must be a Hypothesis strategy, such as lmikit.testing.systems().")
-    trial = _Trial(problem, claim, converse, other_points, options)
-    counterexample = _smallest_failure(data, trial, examples, Random(seed))
-    reason = (
-        trial.vacuity(min_feasible)
-        if counterexample is None
-        else trial.reasons[_literal(counterexample)]
+    if total_time is not None and not (isinstance(total_time, Real) and total_time > 0):
+        raise ModelError(f"total_time is {total_time!r}. Give a positive number of seconds.")
+    trial = Trial(
+        problem, claim, converse, other_points, options, time.time() + (total_time or np.inf)
     )
-    if trial.error is not None:
-        raise trial.error
-    feasible, infeasible, undecided = (trial.counts[name] for name in _OUTCOMES)
-    vacuous = reason is not None and counterexample is None
-    report = TheoremReport(feasible, infeasible, undecided, counterexample, reason, vacuous)
+    _check_executor(executor, trial)
+    draws = shrink.draws_of(data, examples, seed, trial.deadline)
+    moves = Moves(assumption_of(data), draws, seed)
+    is_walked = edge and bool(moves.drawn)
+    # Draws mostly lie deep inside or far outside, so those that can be moved are mainly starts.
+    tested = draws[: examples // 2 + 1] if is_walked else draws
+    walked = int(_WALKED * examples) * is_walked
+    with progress_bar(len(tested) + walked, progress) as bar:
+        campaign = Campaign(trial, moves, executor, bar)
+        drawn = campaign.test(tested)
+        failure = drawn or campaign.explore(walked)
+        report = _report(campaign, min_feasible, is_stuck=edge and not is_walked)
+        if failure and shrinks:
+            failure = (
+                shrink.shrunk_draw(campaign, failure, data, examples, seed) if drawn else failure
+            )
+            failure = shrink.smaller(campaign, failure, draws, is_walked)
+            failure = shrink.rounded(campaign, failure)
+    if failure:
+        report = replace(report, counterexample=failure.case, reason=failure.reason, vacuous=False)
     if raises and not report.passed:
         raise TheoremError(report)
     return report
 
 
-def _smallest_failure(
-    data: SearchStrategy[Any], trial: "_Trial", examples: int, random: Random
-) -> Any:
-    """Return a shrunk failing draw, or None.
-
-    Shrinking can stick at a large example, so fresh draws with fewer numbers are tried after it.
-    """
-    settings = hypothesis.settings(
-        max_examples=examples, deadline=None, database=None, derandomize=False,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink], verbosity=hypothesis.Verbosity.quiet,
-    )  # fmt: skip
-    found, limit = None, np.inf
-
-    def is_smaller_failure(draw: Any) -> bool:
-        return _literal(draw).count(",") < limit and trial.fails(draw)
-
-    for _ in range(3):
+def _check_executor(executor: Any, trial: Trial) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(f"executor is {executor!r}. Give a concurrent.futures executor, or None.")
+    if isinstance(executor, ProcessPoolExecutor):
         try:
-            found = hypothesis.find(data, is_smaller_failure, settings=settings, random=random)
-        except (NoSuchExample, Unsatisfiable):
-            break
-        limit, trial.budget = _literal(found).count(","), _SHRINKING_SOLVES
-    return found
+            pickle.dumps(trial)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise ModelError(
+                f"The theorem cannot be sent to another process: {error}. Define the claim and the "
+                "converse with def, at the top level of a module."
+            ) from None
 
 
-class _Trial:
-    """Tests draws, each once, and counts those before the first failure."""
-
-    def __init__(
-        self,
-        problem: Any,
-        claim: Claim | None,
-        converse: Any,
-        other_points: int,
-        options: dict[str, Any],
-    ) -> None:
-        self.problem, self.claim, self.converse = problem, claim, converse
-        self.other_points, self.options = other_points, options
-        self.counts: Counter[str] = Counter()
-        self.reasons: dict[str, str | None] = {}
-        self.budget: int | None = None
-        """The solves that are left for shrinking, once there is a failure."""
-        self.error: Exception | None = None
-
-    def fails(self, data: Any) -> bool:
-        key = _literal(data)
-        if key not in self.reasons and self.budget != 0 and self.error is None:
-            try:
-                self.reasons[key] = self._reason(data)
-            except Exception as error:  # A fault in the caller's own code is not worth shrinking.
-                self.error = error
-            if self.budget is not None:
-                self.budget -= 1
-            elif self.reasons.get(key):
-                self.budget = _SHRINKING_SOLVES
-        return self.reasons.get(key) is not None
-
-    def _count(self, name: str) -> None:
-        self.counts[name] += self.budget is None
-
-    def _reason(self, data: Any) -> str | None:
-        if isinstance(self.problem, Problem):
-            problem, inputs = (
-                self.problem,
-                {k: v for k, v in data.items() if k in self.problem.inputs},
-            )
-        else:
-            problem, inputs = self.problem(data)
-        options = dict(self.options)
-        building = {name: options.pop(name) for name in ("polya", "limits") if name in options}
-        try:
-            compiled = problem.compile(inputs, **building)
-        except ModelError as error:
-            if isinstance(error, TooLargeError) or problem.given.keys() - inputs.keys():
-                raise
-            return f"the problem is ill-formed: {error}"
-        solution = compiled.solve(**options)
-        feasible = solution.ok or solution.status == "unbounded"
-        self._count(
-            "feasible"
-            if feasible
-            else "infeasible"
-            if solution.status == "infeasible"
-            else "undecided"
-        )
-        if self.converse is not None and self.converse(data):
-            if solution.status == "infeasible":
-                return "the property holds, but the LMIs are infeasible"
-            if feasible:
-                self._count("necessary")
-        if self.claim is None or not feasible:
-            return None
-        for number in range(not solution.ok, 1 + self.other_points):
-            point = solution.another_point(number) if number else solution
-            if point.ok and (fault := _fault(self.claim, data, point)):
-                where = " away from the optimum" if number and solution.gap is not None else ""
-                return f"the LMIs hold{where}, but {fault}"
-            if point.ok and (number == 0 or (number == 1 and not solution.ok)):
-                self._count("claimed")
-        return None
-
-    def vacuity(self, share: float) -> str | None:
-        total = sum(self.counts[name] for name in _OUTCOMES)
-        for test, name, what in (
-            (self.claim, "claimed", "were feasible"),
-            (self.converse, "necessary", "met the converse"),
-        ):
-            if test is not None and self.counts[name] < max(share * total, 1):
-                found = f"only {self.counts[name]} of {total} draws {what}"
-                if self.counts[name] + self.counts["undecided"] >= max(share * total, 1):
-                    return f"{found}, as too many were undecided. Try another solver, or tamer data"
-                return f"{found}. Check the signs, or the data"
-        return None
+def _report(campaign: Campaign, min_feasible: float, *, is_stuck: bool) -> TheoremReport:
+    """Return the report of the cases so far, as if none had failed."""
+    outcomes = campaign.outcomes.values()
+    counts = Counter(outcome.status for outcome in outcomes)
+    tested = {key: o for key, o in campaign.outcomes.items() if o.is_claimed or o.is_necessary}
+    pairs = sorted({pair for outcome in tested.values() for pair in outcome.sizes})
+    rated = [outcome for outcome in outcomes if outcome.margin is not None]
+    tightest = min(rated, key=lambda outcome: outcome.margin or 0, default=Outcome(None))
+    notes = {
+        "The draws were not moved to the edge, as their assumptions are not known. State them with "
+        "lmikit.testing.assuming.": is_stuck,
+        "total_time ran out, so fewer cases were tested.": not campaign.has_time,
+        f"{campaign.borderline} failure(s) vanished when the data moved by 0.01%, or had a margin "
+        "within 1e-6 of 0, and were put down to rounding.": campaign.borderline,
+    }
+    reason = _vacuity(campaign.trial, list(outcomes), min_feasible)
+    return TheoremReport(
+        counts["feasible"],
+        counts["infeasible"],
+        counts["undecided"],
+        reason=reason,
+        vacuous=reason is not None,
+        at_edge=sum(key in campaign.edges or outcome.is_optimum for key, outcome in tested.items()),
+        sizes={name: tuple(size for own, size in pairs if own == name) for name, _ in pairs},
+        least_margin=tightest.margin,
+        tightest=tightest.case,
+        notes=tuple(note for note, applies in notes.items() if applies),
+    )
 
 
-def _fault(claim: Claim, data: Any, solution: Solution) -> str | None:
-    try:
-        holds = claim(data, solution)
-    except (AssertionError, ArithmeticError, np.linalg.LinAlgError) as error:
-        return f"the claim raises {error!r}"
-    return None if holds is None or np.all(holds) else "the claim is false"
+def _vacuity(trial: Trial, outcomes: list[Outcome], share: float) -> str | None:
+    needed, counts = max(share * len(outcomes), 1), Counter(o.status for o in outcomes)
+    for test, count, what in (
+        (trial.claim, sum(outcome.is_claimed for outcome in outcomes), "were feasible"),
+        (trial.converse, sum(outcome.is_necessary for outcome in outcomes), "met the converse"),
+    ):
+        if test is not None and count < needed:
+            found = f"only {count} of {len(outcomes)} cases {what}"
+            if count + counts["undecided"] >= needed and counts["undecided"] > counts["infeasible"]:
+                return f"{found}, as too many were undecided. Try another solver, or tamer data"
+            return f"{found}. Check the signs, or the data"
+    return None
