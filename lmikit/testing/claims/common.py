@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from lmikit.errors import ModelError
+from lmikit.evidence.exact import Exact
 from lmikit.language import Array, as_array
 from lmikit.oracles import stability_margin
 from lmikit.timebase import is_discrete
@@ -13,9 +14,7 @@ from lmikit.timebase import is_discrete
 
 def squares(matrices: Any, name: str) -> Array:
     """Return a list of square matrices of one size as a stack, or raise ModelError."""
-    if not isinstance(matrices, list | tuple | np.ndarray) or not np.shape(
-        np.array(matrices, object)
-    ):
+    if not (isinstance(matrices, list | tuple) or np.ndim(matrices) > 0):
         raise ModelError(f"{name} must be a list of square matrices, not {matrices!r:.60}.")
     parts = [np.atleast_2d(as_array(matrix, name)) for matrix in matrices]
     if not parts or any(part.shape != (len(parts[0]),) * 2 for part in parts):
@@ -35,9 +34,9 @@ def rough_margin(A: Array, dt: Any) -> Any:
     return 1 - np.abs(poles).max(axis=-1) if is_discrete(dt) else -poles.real.max(axis=-1)
 
 
-def relative_margin(A: Array, dt: Any, speed: float) -> float:
+def relative_margin(A: Array | Exact, dt: Any, speed: float) -> float:
     """Return the margin of the member that a search ended at, by the accurate oracle."""
-    return stability_margin(A, dt=dt) / speed
+    return stability_margin(A.embedded() if isinstance(A, Exact) else A, dt=dt) / speed
 
 
 def quadratic_roots(constant: Array, linear: Array, quadratic: Array) -> Array:

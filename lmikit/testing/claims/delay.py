@@ -1,19 +1,30 @@
 """Stability with a constant delay."""
 
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from lmikit.errors import ModelError
 from lmikit.language import Array
-from lmikit.testing.claims.common import quadratic_roots, relative_margin, speed_of, squares
+from lmikit.testing.claims.common import (
+    quadratic_roots,
+    relative_margin,
+    rough_margin,
+    speed_of,
+    squares,
+)
 from lmikit.testing.margin import Margin
 from lmikit.timebase import is_discrete
 
 _NODES, _ANGLES, _NEWTON_STEPS = 24, 48, 20
 _ROOT = 1e-10
 """A root leaves a singular value of at most this share of the matrices' norms."""
+_LARGEST_EXACT = 40
+"""The poles of a longer delay line are taken in floats."""
 _ON_AXIS = 1e-5
 """A crossing may be this far off, since double roots lose half their digits. It is only a place to look."""
 
@@ -33,16 +44,38 @@ def delay_stability(A: Any, Ad: Any, h: float, *, dt: Any = 0, up_to: bool = Fal
         raise ModelError(
             f"h is {h!r}. Give a delay of at least 0, in discrete time a whole number."
         )
+    parts = list(_irreducible(stack))
     if is_discrete(dt):
         steps = range(0 if up_to else int(h), int(h) + 1)
-        return min(Margin(relative_margin(_companion(*stack, k), dt, 1), k) for k in steps)
-    speed = speed_of(stack, dt)
-    (A, Ad), delays = stack / speed, [float(h)]
-    if up_to:
-        # Stability changes only at a crossing, so what follows the first two decides.
-        cuts = np.union1d([0, h], [delay for delay in _crossings(A, Ad) / speed if delay < h])
-        delays += [0.0, *((cuts[1:] + cuts[:-1]) / 2)[:3].tolist()]
-    return min(Margin(_margin(A, Ad, speed * delay), delay) for delay in delays)
+        return min(Margin(_margin_in_steps(*part, k), k) for k in steps for part in parts)
+    found = []
+    for part in parts:
+        own, delays = speed_of(part, dt), [float(h)]
+        A, Ad = part / own
+        if up_to:
+            # Stability changes only at a crossing, so what follows the first two decides.
+            cuts = np.union1d([0, h], [delay for delay in _crossings(A, Ad) / own if delay < h])
+            delays += [0.0, *((cuts[1:] + cuts[:-1]) / 2)[:3].tolist()]
+        share = own / speed_of(stack, dt)
+        found += [Margin(share * _margin(A, Ad, own * delay), delay) for delay in delays]
+    return min(found)
+
+
+def _irreducible(stack: Array) -> Iterator[Array]:
+    """Yield the diagonal blocks of a triangular form, balanced. Together they have the same roots."""
+    sizes = np.abs(stack).sum(axis=0)
+    count, labels = connected_components(sizes != 0, connection="strong")
+    for states in (np.flatnonzero(labels == label) for label in range(count)):
+        coupling = sizes[np.ix_(states, states)] * (1 - np.eye(len(states)))
+        units = linalg.matrix_balance(coupling, permute=False, separate=True)[1][0]
+        yield stack[:, states[:, None], states] * units / units[:, None]
+
+
+def _margin_in_steps(A: Array, Ad: Array, steps: int) -> float:
+    line = _companion(A, Ad, steps)
+    return (
+        relative_margin(line, 1, 1) if len(line) <= _LARGEST_EXACT else float(rough_margin(line, 1))
+    )
 
 
 def _companion(A: Array, Ad: Array, steps: int) -> Array:
@@ -77,25 +110,39 @@ def _margin(A: Array, Ad: Array, h: float) -> float:
         return undelayed
     # Collocation finds the roots near 0. For a long delay the others lie near these curves.
     angles = np.union1d(np.linspace(-np.pi, np.pi, _ANGLES), _phases(A, Ad))
-    curves = np.linalg.eigvals(A + Ad * np.exp(-1j * angles)[:, None, None]).ravel()
+    curves = np.linalg.eigvals(A + Ad * np.exp(-1j * angles)[:, None, None])
     near = _collocated(A, Ad, h)
-    roots = np.concatenate([near[np.argsort(-near.real)[: 4 * len(A)]], curves / max(h, 1), curves])
+    starts = [near[np.argsort(-near.real)[: 4 * len(A)]], curves / max(h, 1), curves]
+    roots = _roots(A, Ad, h, np.concatenate([start.ravel() for start in starts]))
+    if h > _NODES / 4:
+        # The roots are then about 2π/h apart, each at a frequency whose phase is that of its curve.
+        turns = np.round((curves.imag * h - angles[:, None]) / (2 * np.pi))
+        starts = [1j * (angles[:, None] + 2 * np.pi * turns) / h]
+        steps = 2j * np.pi / h * np.outer([1, -1], 2.0 ** np.arange(1 + np.log2(h))).ravel()
+        for _ in range(4):
+            roots = np.append(roots, _roots(A, Ad, h, starts[0].ravel()))
+            starts = [roots[np.argsort(-roots.real)[:1], None] + steps]
+    margin = -float(max(roots.real, default=-1))
+    # A root at 0 is there for every delay, and rounding must not move it.
+    return min(margin, 0) if undelayed == 0 and np.linalg.matrix_rank(A + Ad) < len(A) else margin
+
+
+def _roots(A: Array, Ad: Array, h: float, roots: Array) -> Array:
+    """Return the roots that Newton's method reaches from some starts."""
     unit = np.eye(len(A))
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
             roots = roots[np.abs(roots.real * h) < -np.log(_ROOT) + np.maximum(roots.real * h, 0)]
             delayed = Ad * np.exp(-h * roots)[:, None, None]
             u, values, vh = np.linalg.svd(roots[:, None, None] * unit - A - delayed)
-            slopes = np.einsum(
-                "ki,kij,kj->k", u[..., -1].conj(), unit + h * delayed, vh[:, -1].conj()
-            )
-            is_root = values[:, -1] <= _ROOT * (1 + np.abs(roots))
-            roots = roots - np.where(
-                is_root & (np.abs(slopes) < _ON_AXIS), 0, values[:, -1] / slopes
-            )
-    margin = -float(max(roots[is_root].real, default=-1))
-    # A root at 0 is there for every delay, and rounding must not move it.
-    return min(margin, 0) if undelayed == 0 and np.linalg.matrix_rank(A + Ad) < len(A) else margin
+            left, right = u[..., -1].conj(), vh[:, -1].conj()
+            slopes = np.einsum("ki,kij,kj->k", left, unit + h * delayed, right)
+            steps = np.where(values[:, -1] == 0, 0, values[:, -1] / slopes)
+            # Far from normal, a singular value can be small where there is no root. The step is not.
+            is_small = values[:, -1] <= _ROOT * (1 + np.abs(roots)) * max(h * _ON_AXIS, 1)
+            is_root = is_small & ((roots.real <= 0) | (np.abs(steps) <= roots.real / 10 + _ROOT))
+            found, roots = roots[is_root], roots - steps
+    return found
 
 
 def _collocated(A: Array, Ad: Array, h: float) -> Array:

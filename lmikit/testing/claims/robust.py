@@ -21,6 +21,8 @@ from lmikit.testing.margin import Margin
 from lmikit.timebase import is_discrete
 
 _GRID, _SAMPLES, _STARTS, _ASCENT_STEPS = 33, 100, 3, 25
+_TOUCHING = 1e-15
+"""A mixture that only touches the edge of stability has up to this margin at the nearest floats."""
 
 
 def polytope_stability(vertices: Any, *, dt: Any = 0) -> Margin:
@@ -51,7 +53,8 @@ def polytope_stability(vertices: Any, *, dt: Any = 0) -> Margin:
             ).x
             found.append(roots**2 / (roots @ roots))
     worst = min(found, key=margin)
-    return Margin(relative_margin(np.tensordot(worst, stack, 1), dt, speed_of(stack, dt)), worst)
+    value = relative_margin(np.tensordot(worst, stack, 1), dt, speed_of(stack, dt))
+    return Margin(0 if 0 < value < _TOUCHING and worst.max() < 1 else value, worst)
 
 
 def _worst_share(first: Array, second: Array, dt: Any) -> float:

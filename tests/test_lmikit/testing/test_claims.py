@@ -156,6 +156,44 @@ def test_the_mean_square_margin_is_the_growth_of_the_moments(dt):
     assert found == pytest.approx(1 - growth if dt else (1 - growth) / step / 2 / speed(*modes))
 
 
+@pytest.mark.parametrize("fast", [1, 100, 1e8])
+def test_a_fast_pole_does_not_hide_slow_switching(fast):
+    spirals = [[0, 1], [-10, -1]], [[0, 1], [-0.1, -0.5]]
+    assert not testing.switching_stability([linalg.block_diag(A, -fast) for A in spirals])
+    assert testing.switching_stability([-1, -2], dwell=fast - 1).value == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(("w", "b", "h"), [(100, 1.5, 100), (300, 1.05, 100), (1e3, 0.9, 30)])
+def test_a_long_delay_on_a_fast_oscillator_has_lamberts_root(w, b, h):
+    a = mpmath.mpc(-1, w)
+    root = max((a + mpmath.lambertw(b * h * mpmath.exp(-a * h), k) / h).real for k in (-1, 0, 1))
+    found = testing.delay_stability([[-1, w], [-w, -1]], b * np.eye(2), h).value
+    assert found * np.hypot(1, w) == pytest.approx(-float(root), rel=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e5, 1e9])
+@pytest.mark.parametrize("turn", [np.eye(2), [[1, 1], [1, -1]]])
+def test_the_units_of_a_state_do_not_move_the_largest_delay(unit, turn):
+    T = np.diag([1, unit]) @ turn
+    A, Ad = (T @ M @ np.linalg.inv(T) for M in ([[-2, 0], [0, -0.9]], [[-1, 0], [-1, -1]]))
+    assert testing.delay_stability(A, Ad, 6.1, up_to=True)
+    assert not testing.delay_stability(A, Ad, 6.2)
+
+
+@pytest.mark.parametrize("order", [4, 6])
+def test_defective_poles_raise_no_alarm(order):
+    gap = 2.0 ** (-52 // order + 1)
+    A = linalg.companion(np.poly([1 - gap] * order))
+    assert testing.mean_square_stability(A, dt=1).value == pytest.approx(1 - (1 - gap) ** 2)
+    assert testing.switching_stability([A, A], dt=1).value == pytest.approx(gap, rel=1e-3)
+    J = linalg.companion(np.poly([-1] * order)) + (1 - 2.0**-13) * np.eye(order)
+    assert testing.switching_stability([J, 2 * J])
+
+
+def test_a_mixture_that_only_touches_the_axis_is_not_stable():
+    assert not testing.polytope_stability([[[-1, 4], [0, -1]], [[-3, 0], [3, -3]]])
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -166,6 +204,7 @@ def test_the_mean_square_margin_is_the_growth_of_the_moments(dt):
         (lambda: testing.delay_stability(-1, 0.5, -1), "at least 0"),
         (lambda: testing.norm_bounded_stability(np.eye(2), [1, 2, 3], [1, 2]), "2 states"),
         (lambda: testing.mean_square_stability([-1, -2], [[0.5, 0.5], [0, 1]]), "rates"),
+        (lambda: testing.mean_square_stability(-np.eye(2), noise=np.eye(2)), "list noise"),
         (lambda: testing.Margin(np.ones(2)), "one real number"),
     ],
 )
