@@ -115,7 +115,19 @@ def energy(factor):
     return Theorem(problem, claim, stable(problem, "A"))
 
 
+def slack_for_each_vertex(is_shared):
+    G1, G2 = lk.Matrix("G1", n, n), lk.Matrix("G1" if is_shared else "G2", n, n)
+    vertices = (A1, P1, G1), (A2, P2, G2)
+    problem = lk.Problem([block([[X, M.T @ G.T], ["*", He(G) - X]]) > 0 for M, X, G in vertices])
+    return Theorem(
+        problem,
+        lambda data, _: testing.polytope_stability([data["A1"], data["A2"]], dt=1),
+        testing.data_for(problem),
+    )
+
+
 KNOBS = {
+    slack_for_each_vertex: (True, False),
     small_gain: (1, 1.5, 1.05, 1.005),
     small_gain_is_necessary: (1, 0.99),
     segment: (2, 3),

@@ -38,13 +38,16 @@ class Campaign:
         """Whether the deadline is still ahead."""
         return time.time() < self.trial.deadline
 
-    def test(self, draws: Sequence[Any]) -> Outcome | None:
-        """Return the first confirmed failure among drawn cases, or None."""
+    def test(self, draws: Sequence[Any], share: float = 1) -> Outcome | None:
+        """Return the first confirmed failure among drawn cases, within a share of the time, or None."""
         step = _WIDTH if self.executor is None else 4 * _WIDTH
+        end = time.time() + share * (self.trial.deadline - time.time())
         for start in range(0, len(draws), step):
             requests = [(draw, True) for draw in draws[start : start + step]]
             if failure := self._first_failure(self._run(requests, are_drawn=True)):
                 return failure
+            if time.time() > end:
+                break
         return None
 
     def explore(self, solves: int, below: float = np.inf) -> Outcome | None:

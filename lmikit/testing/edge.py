@@ -53,6 +53,8 @@ class Explorer:
         ):
             return self._climb()
         distance = _FINE if self.walks % 3 == 1 else _COARSE
+        if (inside := self._with_squares()) and self.moves.random.random() < 0.3:
+            return self._twist(self.moves.pick(inside), distance)
         pairs = [ends for ends in self.ends.values() if all(ends)]
         if pairs and self.moves.random.random() < 0.6:
             weights = [np.sqrt(min(map(len, ends)) / bulk(ends[0][0].case)) for ends in pairs]
@@ -60,6 +62,27 @@ class Explorer:
             return self._join(inside, outside, distance)
         promises = [self._promise(start) for start in self.starts]
         return self._cross(self.moves.pick(self.starts, promises), distance)
+
+    def _with_squares(self) -> list[Outcome]:
+        """Return feasible cases with several square matrices, at the edge if there are any."""
+        inside = (outcome for feasible, _ in self.ends.values() for outcome in feasible)
+        found = [edge for edge in self.edges if self.moves.squares(edge.case)]
+        return found or [outcome for outcome in inside if self.moves.squares(outcome.case)]
+
+    def _twist(self, start: Outcome, distance: float) -> Walk:
+        """Find an edge where matrices interact. Most other walks end where one is unstable alone."""
+        here = start
+        if self.moves.random.random() < 0.7:
+            here = yield from self._visit(self.moves.pair(start.case))
+        if not here.is_feasible:
+            yield from self._bisect(start, here, distance)
+            return
+        for _ in range(_CROSSING_STEPS + 1):
+            there = yield from self._visit(self.moves.twist(here.case))
+            if not there.is_feasible:
+                yield from self._bisect(here, there, distance)
+                return
+            here = there
 
     def _keep(self, outcome: Outcome) -> None:
         shapes = tuple((path, x.shape) for path, x in self.numbers(outcome.case).items())
@@ -111,7 +134,9 @@ class Explorer:
         inside, outside = (first, second) if first.is_feasible else (second, first)
         for _ in range(_HALVINGS):
             near, far = self.numbers(inside.case), self.numbers(outside.case)
-            if _distance(near, far) <= distance:
+            # Where the claim is about to fail, the last stretch decides.
+            is_tight = inside.margin is not None and inside.margin < _COARSE
+            if _distance(near, far) <= min(distance, _COARSE / 8 if is_tight else distance):
                 self.edges.append(inside)
                 yield from self._visit(inside.case, is_thorough=True)
                 return
@@ -130,7 +155,10 @@ class Explorer:
 
     def _climb(self) -> Walk:
         """Shake one of the cases with the least margins, and go on from each that has less."""
-        self.rated.sort(key=lambda outcome: outcome.margin or 0)
+        # A margin next to 0 has been followed to its end, unless it is that of an optimum.
+        self.rated.sort(
+            key=lambda o: ((o.margin or 0) < _COARSE / 4 and not o.is_optimum, o.margin)
+        )
         here = self.rated[min(int(self.moves.random.exponential(2)), len(self.rated) - 1)]
         for _ in range(_CLIMBING_STEPS):
             there = yield from self._visit(

@@ -72,6 +72,37 @@ class Moves:
 
         return self._each(case, step)
 
+    def squares(self, case: Any) -> list[Path]:
+        """Return the paths of a case's largest square matrices, if it has several of two rows or more."""
+        found = {
+            path: len(x)
+            for path, x in self.assumption.numbers(case).items()
+            if x.ndim == 2 and len(x) == x.shape[1] > 1
+        }
+        paths = [path for path, order in found.items() if order == max(found.values())]
+        return paths if len(paths) > 1 else []
+
+    def pair(self, case: Any) -> Any:
+        """Return a case in which all large square matrices have about the poles of one of them."""
+        numbers, paths = self.assumption.numbers(case), self.squares(case)
+        sizes = [np.abs(np.linalg.eigvals(numbers[path])).max() ** 4 + 1e-300 for path in paths]
+        source = numbers[self.pick(paths, sizes)] * self.random.uniform(0.6, 0.95)
+        twins = {path: source.T if k % 2 else source for k, path in enumerate(paths)}
+        return self._each(case, lambda path, array: twins.get(path, array))
+
+    def twist(self, case: Any) -> Any:
+        """Return a case whose large square matrices keep their poles, in other coordinates each."""
+        paths = self.squares(case)
+
+        def step(path: Path, array: Array) -> Array:
+            if path not in paths:
+                return array
+            turn = np.linalg.qr(self.random.standard_normal(array.shape))[0]
+            T = (turn * self.random.uniform(1.3, 2.2) ** np.linspace(0, 1, len(turn))) @ turn.T
+            return T @ array @ np.linalg.inv(T)
+
+        return self._each(case, step)
+
     def noise(self, array: Array) -> Array:
         """Return normal numbers of an array's shape, complex and Hermitian if it is."""
         real, imaginary = self.random.standard_normal((2, *array.shape))

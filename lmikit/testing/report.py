@@ -29,6 +29,8 @@ class TheoremReport:
     """The data that gave it."""
     notes: tuple[str, ...] = ()
     """What made the test weaker."""
+    point: Any = field(default=None, compare=False)
+    """The unknowns at which the counterexample fails, if the claim read them."""
 
     @property
     def cases(self) -> int:
@@ -51,7 +53,8 @@ class TheoremReport:
             return "\n".join([f"vacuous: {self.reason} ({counts})", *self.notes])
         if not self.passed:
             data = literal(self.counterexample)
-            return f"counterexample: {self.reason} (after {counts})\ndata = {data}"
+            point = "" if self.point is None else f"\npoint = {literal(self.point)}"
+            return f"counterexample: {self.reason} (after {counts}){point}\ndata = {data}"
         facts = [f"{self.at_edge} at the edge"]
         facts += [f"{name} = {', '.join(map(str, found))}" for name, found in self.sizes.items()]
         if self.least_margin is not None:

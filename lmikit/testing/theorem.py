@@ -1,18 +1,20 @@
 """Look for a counterexample to a theorem."""
 
+import inspect
 import pickle
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from hypothesis.strategies import SearchStrategy
 
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, suggest
 from lmikit.problem import Problem
 from lmikit.searches.trials import progress_bar
 from lmikit.testing import shrink
@@ -25,6 +27,7 @@ from lmikit.testing.trial import Claim, Outcome, Trial
 
 _WALKED = 1.8
 """The solves that go to the edge, for each example."""
+_OPTIONS = ("solver", "polya", "time_limit", "verbose", "solver_options", "limits")
 
 
 def check_theorem(
@@ -79,6 +82,11 @@ def check_theorem(
         raise ModelError("data must be a Hypothesis strategy, such as lmikit.testing.systems().")
     if total_time is not None and not (isinstance(total_time, Real) and total_time > 0):
         raise ModelError(f"total_time is {total_time!r}. Give a positive number of seconds.")
+    if not isinstance(examples, Integral) or examples < 1:
+        raise ModelError(f"examples is {examples!r}. Give a whole number of at least 1.")
+    for name in options.keys() - _OPTIONS:
+        known = [*inspect.signature(check_theorem).parameters, *_OPTIONS]
+        raise ModelError(f'check_theorem has no option "{name}". {suggest(name, known)}')
     trial = Trial(
         problem, claim, converse, other_points, options, time.time() + (total_time or np.inf)
     )
@@ -91,7 +99,7 @@ def check_theorem(
     walked = int(_WALKED * examples) * is_walked
     with progress_bar(len(tested) + walked, progress) as bar:
         campaign = Campaign(trial, moves, executor, bar)
-        drawn = campaign.test(tested)
+        drawn = campaign.test(tested, share=0.4 if is_walked else 1)
         failure = drawn or campaign.explore(walked)
         report = _report(campaign, min_feasible, is_stuck=edge and not is_walked)
         if failure and shrinks:
@@ -101,7 +109,19 @@ def check_theorem(
             failure = shrink.smaller(campaign, failure, draws, is_walked)
             failure = shrink.rounded(campaign, failure)
     if failure:
-        report = replace(report, counterexample=failure.case, reason=failure.reason, vacuous=False)
+        report = replace(
+            report,
+            counterexample=failure.case,
+            reason=failure.reason,
+            vacuous=False,
+            point=failure.point,
+        )
+    if any(outcome.is_negative for outcome in campaign.outcomes.values()):
+        warnings.warn(
+            "The claim returned a negative number, which counts as true. If it is a margin, return "
+            "lmikit.testing.Margin(value).",
+            stacklevel=2,
+        )
     if raises and not report.passed:
         raise TheoremError(report)
     return report
@@ -129,8 +149,8 @@ def _report(campaign: Campaign, min_feasible: float, *, is_stuck: bool) -> Theor
     rated = [outcome for outcome in outcomes if outcome.margin is not None]
     tightest = min(rated, key=lambda outcome: outcome.margin or 0, default=Outcome(None))
     notes = {
-        "The draws were not moved to the edge, as their assumptions are not known. State them with "
-        "lmikit.testing.assuming.": is_stuck,
+        "The draws were not moved to the edge. Only floats are, and only where their assumptions are "
+        "stated, with lmikit.testing.assuming.": is_stuck,
         "total_time ran out, so fewer cases were tested.": not campaign.has_time,
         f"{campaign.borderline} failure(s) vanished when the data moved by 0.01%, or had a margin "
         "within 1e-6 of 0, and were put down to rounding.": campaign.borderline,
@@ -160,5 +180,7 @@ def _vacuity(trial: Trial, outcomes: list[Outcome], share: float) -> str | None:
             found = f"only {count} of {len(outcomes)} cases {what}"
             if count + counts["undecided"] >= needed and counts["undecided"] > counts["infeasible"]:
                 return f"{found}, as too many were undecided. Try another solver, or tamer data"
+            if time.time() > trial.deadline:
+                return f"{found} before total_time ran out. Allow more time"
             return f"{found}. Check the signs, or the data"
     return None

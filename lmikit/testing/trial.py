@@ -34,6 +34,10 @@ class Outcome:
     """Whether the converse asked for feasibility, and got it."""
     is_optimum: bool = False
     """Whether the claim read the solution of an optimisation, which lies at the edge by itself."""
+    point: Any = None
+    """The unknowns at which a claim that read them failed."""
+    is_negative: bool = False
+    """Whether the claim returned a plain negative number, which counts as true."""
     has_other_points: bool = False
     """Whether a thorough trial would test the claim at more points."""
 
@@ -120,7 +124,10 @@ def _claimed(
         point = solution.another_point(number) if number else solution
         if not point.ok:
             continue
-        fault, margin = _fault(claim, outcome.case, watched := _Watched(point))
+        fault, holds = _fault(claim, outcome.case, watched := _Watched(point))
+        margin = holds.value if isinstance(holds, Margin) else None
+        if isinstance(holds, float) and holds < 0:
+            outcome = replace(outcome, is_negative=True)
         if margin is not None and (outcome.margin is None or margin < outcome.margin):
             outcome = replace(outcome, margin=margin)
         was_read = watched.was_read
@@ -128,20 +135,19 @@ def _claimed(
         outcome = replace(outcome, is_claimed=True, is_optimum=is_optimum)
         if fault:
             where = " away from the optimum" if number and has_objective and solution.ok else ""
-            return replace(outcome, reason=f"the LMIs hold{where}, but {fault}"), was_read
+            reason, values = f"the LMIs hold{where}, but {fault}", dict(point) if was_read else None
+            return replace(outcome, reason=reason, point=values), was_read
         if not was_read:
             break
     return outcome, was_read
 
 
-def _fault(claim: Claim, case: Any, solution: Solution) -> tuple[str | None, float | None]:
+def _fault(claim: Claim, case: Any, solution: Solution) -> tuple[str | None, Any]:
+    """Return what is wrong with the claim, if anything, and what it returned."""
     try:
         holds = claim(case, solution)
     except (AssertionError, ArithmeticError, np.linalg.LinAlgError) as error:
         return f"the claim raises {error!r}", None
     if isinstance(holds, Margin):
-        return (
-            None if holds else f"the claim is false, with the margin {holds.value:.3g}",
-            holds.value,
-        )
-    return None if holds is None or np.all(holds) else "the claim is false", None
+        return None if holds else f"the claim is false, with the margin {holds.value:.3g}", holds
+    return None if holds is None or np.all(holds) else "the claim is false", holds

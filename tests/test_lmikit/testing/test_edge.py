@@ -94,7 +94,21 @@ def test_the_least_margin_shows_how_conservative_a_theorem_is():
 
 
 def test_a_plain_number_is_a_truth_value_and_no_margin():
-    assert check_theorem(BELOW_1, lambda *_: -1.0, examples=10).least_margin is None
+    with pytest.warns(UserWarning, match="Margin"):
+        assert check_theorem(BELOW_1, lambda *_: -1.0, examples=10).least_margin is None
+
+
+def test_a_counterexample_has_the_point_at_which_the_claim_failed():
+    report = check_theorem(BELOW_1, lambda _, solution: solution["x"] < 0.99, raises=False)
+    assert 0.99 <= report.point["x"] < 1 and "point = {'x'" in str(report)
+
+
+@pytest.mark.parametrize(
+    ("option", "message"), [({"exmples": 3}, "examples"), ({"examples": 0}, "whole")]
+)
+def test_a_bad_option_is_named(option, message):
+    with pytest.raises(lk.ModelError, match=message):
+        check_theorem(BELOW_1, lambda *_: True, **option)
 
 
 def test_rounding_in_a_claim_is_no_alarm():
