@@ -12,6 +12,10 @@ class ModelError(LMIError, ValueError):
     """The model, the data or an argument is wrong."""
 
 
+class UndefinedError(ModelError):
+    """Data of the right sizes for which a function or a parameter's range has no value."""
+
+
 class TooLargeError(ModelError):
     """The problem exceeds a limit, and was refused before it was built."""
 

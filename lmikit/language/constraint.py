@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from lmikit.errors import ModelError
+from lmikit.language.indices import Condition, as_conditions, in_order, indices_of
 from lmikit.printing.latex import LatexPrinter
 from lmikit.printing.text import TextPrinter
 
@@ -28,6 +29,28 @@ class Constraint:
     """Side conditions from a derivation. A Problem adds them as constraints."""
     assumptions: tuple[str, ...] = ()
     """Side conditions that are no matrix inequality, such as a rank."""
+    entrywise: bool = False
+    """Whether the order is that of each entry instead."""
+    restrictions: tuple[Condition, ...] = ()
+    """It holds for all values of its free indices that meet these."""
+
+    @property
+    def is_lmi(self) -> bool:
+        """Whether the relation is one of definiteness."""
+        return self.relation != "==" and not self.entrywise
+
+    @property
+    def indices(self) -> list[Any]:
+        """The free indices, in the order of their names."""
+        return in_order(self.slack.indices | indices_of(self.restrictions))
+
+    def where(self, *conditions: Any) -> Constraint:
+        """Return the constraint for only those values of its indices that meet conditions such as i < j."""
+        return replace(
+            self,
+            conditions=tuple(side.where(*conditions) for side in self.conditions),
+            restrictions=(*self.restrictions, *as_conditions(conditions)),
+        )
 
     @property
     def strict(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import reduce
 from numbers import Integral
@@ -13,13 +14,16 @@ import sympy
 from lmikit.errors import ModelError
 from lmikit.language.arrays import Array, as_array
 from lmikit.language.constraint import Constraint, Relation
+from lmikit.language.indices import as_subscript
 from lmikit.language.node import Node, described
-from lmikit.language.simplex import Simplex
+from lmikit.language.simplex import Interval, Simplex
 from lmikit.language.sizes import (
     AUTO,
     SCALAR,
     UNSIZED,
+    IndexSymbol,
     Size,
+    indices_in,
     is_size,
     never_equal,
     shape_text,
@@ -34,7 +38,7 @@ FUNCTIONS = ("cos", "sin", "tan", "exp", "log", "sqrt")
 _OUR_NAMES = {
     "kron": "lk.kron", "trace": "lk.trace", "transpose": ".T", "dot": "@", "inv": "lk.inv",
     "block": "lk.block", "hstack": "lk.block", "vstack": "lk.block", "concatenate": "lk.block",
-    "diag": "lk.blockdiag",
+    "diag": "lk.diag", "sum": "lk.sum",
 }  # fmt: skip
 
 
@@ -149,20 +153,56 @@ class Symbol(Expr):
     complex: bool = False
     over: tuple[Simplex, ...] = ()
     degree: tuple[Size, ...] = ()
+    per: tuple[IndexSymbol, ...] = ()
+    """The indices of a family."""
+    at: tuple[Size, ...] = ()
+    """The subscripts of one of its members."""
+    mark: str = ""
+    """Either dot, for the derivative in time, or next, for the value one step on."""
     is_matrix: ClassVar[bool] = False
     """Whether it is declared as a matrix even where it is 1×1."""
 
     def __post_init__(self) -> None:
         unknowns = frozenset(() if self.given else (self.name,))
-        vars(self).update(names=frozenset((self.name,)), unknowns=unknowns, is_complex=self.complex)
+        names = {self.name}
+        for interval in (domain for domain in self.over if isinstance(domain, Interval)):
+            names = names.union([interval.name], *(end.names for end in interval.ends))
+        vars(self).update(names=frozenset(names), unknowns=unknowns, is_complex=self.complex)
+        vars(self)["indices"] = indices_in(*self.at)
 
     @property
     def declaration(self) -> tuple[object, ...]:
         """What two symbols of one name must share to be the same symbol."""
-        return self.shape, self.given, self.structure, self.complex, self.over, self.degree
+        counts = tuple(index.extent for index in self.per)
+        return self.shape, self.given, self.structure, self.complex, self.over, self.degree, counts
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """What two nodes must share to have the same value."""
+        return self.name, self.declaration, self.at, self.mark
+
+    def variant(self, **changes: Any) -> Symbol:
+        """Return a symbol of the same class, with some fields changed."""
+        other = copy(self)
+        vars(other).update(changes)
+        other.__post_init__()
+        return other
+
+    def __getitem__(self, key: Any) -> Expr:
+        if self.at or not self.per:
+            return super().__getitem__(key)
+        items = key if isinstance(key, tuple) else (key,)
+        if len(items) != len(self.per):
+            shown = ", ".join(map(str, self.per))
+            raise ModelError(
+                f"{self.name} is a family. Take a member first, as in {self.name}[{shown}]."
+            )
+        return self.variant(
+            at=tuple(as_subscript(item, f"The family {self.name}") for item in items)
+        )
 
     def _sympy_(self) -> Any:
-        if not self.given or self.shape != SCALAR or self.over:
+        if not self.given or self.shape != SCALAR or self.over or self.per:
             raise ModelError(f"SymPy takes given scalars alone here, and {self.name} is not one.")
         return sympy.Symbol(self.name)
 
@@ -218,9 +258,12 @@ class Zero(Expr):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SizeValue(Expr):
-    """A size used as a number."""
+    """A size or an index used as a number."""
 
     size: Size
+
+    def __post_init__(self) -> None:
+        vars(self)["indices"] = indices_in(self.size)
 
     def written(self, writer: Writer[T_co]) -> T_co:
         return writer.count(self.size)
@@ -288,7 +331,10 @@ class Transpose(Expr):
 
 
 class Power(Nonlinear):
-    """A scalar to a scalar power."""
+    """A scalar to a scalar power, or a matrix to a whole one."""
+
+    def needs(self) -> list[tuple[Size, Size]]:
+        return [self.shape]
 
     def written(self, writer: Writer[T_co]) -> T_co:
         return writer.power(*self.args)
@@ -309,6 +355,9 @@ class Index(Expr):
     """A submatrix: (start, stop, step) for the rows and for the columns."""
 
     spans: tuple[Span, ...]
+
+    def __post_init__(self) -> None:
+        vars(self)["indices"] = self.args[0].indices | indices_in(*(s[0] for s in self.spans))
 
     def written(self, writer: Writer[T_co]) -> T_co:
         return writer.index(self)
@@ -437,12 +486,15 @@ def _reciprocal(divisor: Expr) -> Expr:
 
 def _power(base: Expr, exponent: Expr) -> Expr:
     exponent = fit(exponent, 1, 1)
-    if base.shape != SCALAR or exponent.shape != SCALAR:
+    is_fraction = (
+        isinstance(exponent, Constant) and (exponent.value != exponent.value.real // 1).any()
+    )
+    if exponent.shape != SCALAR or base.shape == UNSIZED or (base.shape != SCALAR and is_fraction):
         raise ModelError(
-            f"{code(base)} ** {code(exponent)}: a matrix takes a positive whole power alone. "
-            "Use lk.inv for an inverse."
+            f"{code(base)} ** {code(exponent)}: a matrix takes a whole power alone. "
+            "Use lk.sqrtm for a square root."
         )
-    return Power(SCALAR, (base, exponent))
+    return Power(base.shape, (base, exponent))
 
 
 def relate(first: object, relation: Relation, second: object) -> Constraint:
@@ -456,15 +508,20 @@ def relate(first: object, relation: Relation, second: object) -> Constraint:
     if relation != "==" and never_equal(rows, cols):
         raise ModelError(
             f"{code(left)} {relation} {code(right)} is {shape_text(shape)}. An inequality means "
-            "definiteness and needs a square matrix. It is never entrywise: index the entries."
+            "definiteness, never entrywise order, and needs a square matrix. For each entry, use "
+            "lk.entrywise, or .< and .> in text."
         )
     if left.shape != right.shape:
         left, right = (
             _scale(side, Identity(shape, (), auto=True)) if side.shape == SCALAR else side
             for side in (left, right)
         )
+    return Constraint(left, relation, right, slack_of(left, relation, right))
+
+
+def slack_of(left: Expr, relation: Relation, right: Expr) -> Expr:
+    """Return the larger side less the smaller."""
     high, low = (right, left) if relation in ("<", "<=") else (left, right)
     if isinstance(low, Zero) and low.auto:
-        return Constraint(left, relation, right, high)
-    slack = -low if isinstance(high, Zero) and high.auto else high - low
-    return Constraint(left, relation, right, slack)
+        return high
+    return -low if isinstance(high, Zero) and high.auto else high - low

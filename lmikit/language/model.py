@@ -8,10 +8,14 @@ from lmikit.caching import cached_property
 from lmikit.errors import ModelError
 from lmikit.language.blocks import Block, Mirror, label
 from lmikit.language.constraint import Constraint
-from lmikit.language.expression import Expr, Index, SizeValue, Symbol, as_expr, fit
+from lmikit.language.expression import Constant, Expr, Index, Scale, SizeValue, Symbol, as_expr, fit
+from lmikit.language.families import Total
 from lmikit.language.functions import Named
-from lmikit.language.simplex import Simplex
-from lmikit.language.sizes import SCALAR, Size, shape_text, size_names
+from lmikit.language.indices import in_order, indices_of
+from lmikit.language.matrices import Computed, LogDet
+from lmikit.language.parameters import Parameter
+from lmikit.language.simplex import Interval, Simplex
+from lmikit.language.sizes import SCALAR, IndexSymbol, Size, declared_names, shape_text
 from lmikit.printing.text import TextPrinter, code
 
 
@@ -36,49 +40,102 @@ class Model:
 
     @cached_property
     def nodes(self) -> tuple[Expr, ...]:
-        """Every distinct node."""
-        return tuple(Expr(SCALAR, tuple(self.roots().values())).walk())[1:]
+        """Every distinct node, and then those of the intervals' ends."""
+        own = tuple(Expr(SCALAR, tuple(self.roots().values())).walk())[1:]
+        domains = dict.fromkeys(s for node in own if isinstance(node, Symbol) for s in node.over)
+        ends = tuple(end for s in domains if isinstance(s, Interval) for end in s.ends)
+        return tuple(Expr(SCALAR, (*own, *ends)).walk())[1:] if ends else own
+
+    @cached_property
+    def leaves(self) -> tuple[Symbol, ...]:
+        """Every node that is a symbol, a member of a family or a parameter."""
+        return tuple(node for node in self.nodes if isinstance(node, Symbol))
 
     @cached_property
     def symbols(self) -> dict[str, Symbol]:
-        """The given and unknown symbols by name, in order of appearance."""
+        """The given and unknown symbols by name, in order of appearance. A family is there once."""
         found: dict[str, Symbol] = {}
-        for node in self.nodes:
-            if not isinstance(node, Symbol):
-                continue
-            if found.setdefault(node.name, node).declaration != node.declaration:
+        for node in (leaf for leaf in self.leaves if not isinstance(leaf, Parameter)):
+            if node.name not in found:
+                found[node.name] = node.variant(at=(), mark="") if node.at or node.mark else node
+            elif found[node.name].declaration != node.declaration:
                 raise ModelError(f'Two different symbols are named "{node.name}". Rename one.')
         return found
 
     @cached_property
     def simplices(self) -> dict[str, Simplex]:
-        """The simplices by name."""
+        """The simplices by name, those of parameters included."""
         found: dict[str, Simplex] = {}
-        for simplex in (s for symbol in self.symbols.values() for s in symbol.over):
+        for simplex in (s for symbol in self.leaves for s in symbol.over):
             if found.setdefault(simplex.name, simplex) != simplex:
-                raise ModelError(f'Two different simplices are named "{simplex.name}". Rename one.')
+                kinds = "parameters" if isinstance(simplex, Interval) else "simplices"
+                raise ModelError(f'Two different {kinds} are named "{simplex.name}". Rename one.')
         return found
+
+    @cached_property
+    def intervals(self) -> dict[str, Interval]:
+        """The parameters' intervals by name."""
+        return {name: s for name, s in self.simplices.items() if isinstance(s, Interval)}
+
+    @cached_property
+    def indices(self) -> list[IndexSymbol]:
+        """Every index, free or not."""
+        found = {index for symbol in self.leaves for index in symbol.per}
+        found |= {node.index for node in self.nodes if isinstance(node, Total)}
+        return in_order(found.union(indices_of(self._conditions), *(n.indices for n in self.nodes)))
+
+    @cached_property
+    def _conditions(self) -> list[Any]:
+        found = [each for c in self.constraints.values() for each in c.restrictions]
+        return found + [each for n in self.nodes if isinstance(n, Total) for each in n.conditions]
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the compiler can take it as it stands, with nothing to write out or compute first."""
+        has_functions = any(isinstance(node, Computed | LogDet) for node in self.nodes)
+        return not (has_functions or self.indices or self.intervals)
+
+    @cached_property
+    def volume(self) -> Expr | None:
+        """The matrix whose log determinant is maximised, if that is the objective."""
+        goal, sign = self.objective, -self.sense
+        if isinstance(goal, Scale) and isinstance(factor := goal.args[0], Constant):
+            goal, sign = goal.args[1], sign * factor.value.item()
+        return goal.args[0] if isinstance(goal, LogDet) and sign == 1 else None
 
     @cached_property
     def equations(self) -> tuple[tuple[Size, Size], ...]:
         """The pairs of sizes that differ as symbols, and that the data must make equal."""
         pairs = [pair for node in self.nodes for pair in node.needs()]
-        pairs += [c.slack.shape for c in self.constraints.values() if c.relation != "=="]
-        pairs += [s.shape for s in self.symbols.values() if s.structure != "full"]
+        pairs += [c.slack.shape for c in self.constraints.values() if c.is_lmi]
+        pairs += [s.shape for s in self.leaves if s.structure != "full"]
         return tuple(dict.fromkeys(pair for pair in pairs if pair[0] != pair[1]))
 
     @cached_property
     def dimensions(self) -> frozenset[str]:
-        """The names of the size symbols that count rows or columns."""
-        return frozenset(size_names(*{size for node in self.nodes for size in node.shape}))
+        """The names of the size symbols that count rows, columns or members."""
+        counts = {size for node in self.nodes for size in node.shape}
+        return frozenset(declared_names(*counts, *(index.extent for index in self.indices)))
 
     @cached_property
     def sizes(self) -> tuple[str, ...]:
         """The names of all size symbols, degrees and indices included."""
-        others = [g for symbol in self.symbols.values() for g in symbol.degree]
+        others = [g for symbol in self.leaves for g in symbol.degree]
         others += [node.size for node in self.nodes if isinstance(node, SizeValue)]
         others += [b for n in self.nodes if isinstance(n, Index) for span in n.spans for b in span]
-        return tuple(sorted(self.dimensions | size_names(*others)))
+        others += [subscript for symbol in self.leaves for subscript in symbol.at]
+        others += [side for condition in self._conditions for side in condition[::2]]
+        return tuple(sorted(self.dimensions | declared_names(*others)))
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """Every name that the data may hold."""
+        given = (name for name, symbol in self.symbols.items() if symbol.given)
+        return (
+            *given,
+            *self.sizes,
+            *(name for name in self.simplices if name not in self.intervals),
+        )
 
     def located(self) -> Iterator[tuple[str, Expr]]:
         """Yield each node, children first, with the constraint and block that it stands in."""
@@ -126,12 +183,36 @@ def make_model(constraints: Any, minimize: object, maximize: object) -> Model:
             "Take its lk.trace, or one entry."
         )
     model = Model(_named(constraints), objective, 1 if maximize is None else -1)
-    names = [*model.symbols, *model.simplices, *model.sizes]
-    if clash := {name for name in set(names) - set(model.symbols) if names.count(name) > 1} | (
-        set(model.symbols) & {*model.simplices, *model.sizes}
-    ):
-        raise ModelError(f'"{min(clash)}" names two of: a symbol, a size, a simplex. Rename one.')
+    symbols, others = model.symbols, [*model.simplices, *model.sizes, *map(str, model.indices)]
+    if clash := {name for name in others if others.count(name) > 1 or name in symbols}:
+        raise ModelError(
+            f'"{min(clash)}" names two of: a symbol, a size, a simplex, an index. Rename one.'
+        )
+    _check_families(model)
+    _check_volume(model)
     return model
+
+
+def _check_families(model: Model) -> None:
+    for symbol in (leaf for leaf in model.leaves if leaf.per and not leaf.at):
+        where = next((where for where, node in model.located() if node is symbol), "a parameter")
+        member = f"{symbol.name}[{', '.join(map(str, symbol.per))}]"
+        raise ModelError(f"{where}: {symbol.name} is a family. Take a member, as in {member}.")
+    if model.objective is not None and model.objective.indices:
+        raise ModelError(
+            f"The objective {code(model.objective)} has a value for each "
+            f"{in_order(model.objective.indices)[0]}. Take its sum, or bound it by a Scalar."
+        )
+
+
+def _check_volume(model: Model) -> None:
+    count = sum(isinstance(node, LogDet) for node in model.nodes)
+    others = (node for c in model.constraints.values() for node in c.slack.walk())
+    if count > (model.volume is not None) or (count and any(isinstance(n, LogDet) for n in others)):
+        raise ModelError(
+            "logdet stands alone in the objective: maximize logdet(Q), or minimize -logdet(Q). "
+            "For a sum of two, take logdet(diag(P, Q))."
+        )
 
 
 def _named(constraints: Any) -> dict[str, Constraint]:

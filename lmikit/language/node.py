@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from lmikit.caching import cached_property
 from lmikit.errors import ModelError
-from lmikit.language.sizes import Shape, Size, never_equal, shape_text
+from lmikit.language.sizes import IndexSymbol, Shape, Size, never_equal, shape_text
 from lmikit.printing.latex import LatexPrinter
 from lmikit.printing.text import TextPrinter, code
 from lmikit.printing.writer import T_co, Writer
@@ -55,6 +55,11 @@ class Node:
     def unknowns(self) -> frozenset[str]:
         """The names of the unknowns in the expression."""
         return frozenset().union(*(arg.unknowns for arg in self.args))
+
+    @cached_property
+    def indices(self) -> frozenset[IndexSymbol]:
+        """The indices that are free in the expression."""
+        return frozenset().union(*(arg.indices for arg in self.args))
 
     @cached_property
     def is_complex(self) -> bool:

@@ -1,7 +1,8 @@
-"""The weights of a polytope's vertices."""
+"""The weights of a polytope's vertices, and of an interval's ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Any
 
 from lmikit.errors import ModelError
 
@@ -25,3 +26,18 @@ class Simplex:
             raise ModelError(f'A simplex needs a name, such as "alpha", not {self.name!r}.')
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise ModelError(f"Simplex {self.name} needs at least 1 vertex, not {count!r}.")
+
+
+@dataclass(frozen=True)
+class Interval(Simplex):
+    """The range of a parameter, as the weights of its two ends."""
+
+    ends: tuple[Any, ...] = field(default=(), compare=False)
+    """The expressions for the low end, the high end, and the rate if there is one."""
+    texts: tuple[str, ...] = ()
+    """The same as text, by which two intervals are compared."""
+
+    @property
+    def has_rate(self) -> bool:
+        """Whether the parameter's change in time is bounded."""
+        return len(self.ends) == 3

@@ -17,6 +17,28 @@ SCALAR: Shape = (1, 1)
 UNSIZED: Shape = (AUTO, AUTO)
 
 
+class IndexSymbol(sympy.Symbol):  # type: ignore[misc]
+    """An index, which runs from 0 to below its `extent`."""
+
+    __slots__ = ("extent",)
+
+    def __new__(cls, name: str, extent: Size) -> "IndexSymbol":
+        # SymPy's own constructor would hand back a cached symbol of another extent.
+        index = sympy.Symbol.__xnew__(cls, name, integer=True, nonnegative=True)
+        index.extent = extent
+        return index
+
+    def __getnewargs_ex__(self) -> Any:
+        return (self.name, self.extent), {}
+
+    def _hashable_content(self) -> Any:
+        return (*super()._hashable_content(), sympy.sympify(self.extent))
+
+
+class Nullity(sympy.Symbol):  # type: ignore[misc]
+    """The width of a null space, which the values of the data fix."""
+
+
 def dims(names: str) -> Any:
     """Return one size symbol for each name: a tuple, or the symbol itself for a single name.
 
@@ -32,19 +54,20 @@ def dims(names: str) -> Any:
 
 
 def is_size(value: object) -> bool:
-    """Tell whether a value is a polynomial in size symbols with whole coefficients."""
+    """Tell whether a value is a polynomial in sizes and indices with whole coefficients."""
     return (
         isinstance(value, sympy.Expr)
         and bool(value.is_integer)
         and bool(value.is_polynomial())
-        and all(symbol.is_positive for symbol in value.free_symbols)
+        and all(s.is_positive or isinstance(s, IndexSymbol) for s in value.free_symbols)
     )
 
 
 def as_size(value: Any, what: str, least: int = 1) -> Size:
     """Return a size in its normal form, or raise ModelError naming `what`."""
     if is_size(value):
-        value = simplify(value)
+        if indices_in(value := simplify(value)):
+            raise ModelError(f"{what} is {value}, but a size cannot depend on an index.")
         if not isinstance(value, int):
             return value
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
@@ -73,6 +96,18 @@ def never_equal(first: Size, second: Size) -> bool:
 def size_names(*sizes: Size) -> set[str]:
     """Return the names of the symbols in some sizes."""
     return {s.name for size in sizes if not isinstance(size, int) for s in size.free_symbols}
+
+
+def indices_in(*sizes: Size) -> frozenset[IndexSymbol]:
+    """Return the indices in some sizes."""
+    symbols = (s for size in sizes if not isinstance(size, int) for s in size.free_symbols)
+    return frozenset(symbol for symbol in symbols if isinstance(symbol, IndexSymbol))
+
+
+def declared_names(*sizes: Size) -> set[str]:
+    """Return the names of the symbols that `dims` made."""
+    symbols = (s for size in sizes if not isinstance(size, int) for s in size.free_symbols)
+    return {symbol.name for symbol in symbols if not isinstance(symbol, IndexSymbol | Nullity)}
 
 
 def size_value(size: Size, values: Mapping[str, int]) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 from lmikit.errors import ModelError
 from lmikit.language.node import Node, described
-from lmikit.language.sizes import UNSIZED, Shape, Size, is_size, simplify, size_names
+from lmikit.language.sizes import UNSIZED, Shape, Size, indices_in, is_size, simplify, size_names
 from lmikit.printing.text import code
 
 Span = tuple[Size, Size, int]
@@ -25,6 +25,8 @@ def sliced(expr: Node, key: Any) -> tuple[Shape, tuple[Span, ...]]:
     )
     if any(isinstance(count, int) and count < 1 for count in (rows, cols)):
         raise ModelError(f"The slice {key} of {code(expr)} is empty.")
+    if indices_in(rows, cols):
+        raise ModelError(f"The size of a slice of {code(expr)} cannot depend on an index.")
     return (rows, cols), spans
 
 

@@ -1,14 +1,15 @@
 """The given and unknown symbols."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from lmikit.errors import ModelError
 from lmikit.language.expression import Symbol
+from lmikit.language.parameters import Parameter
 from lmikit.language.simplex import Simplex
-from lmikit.language.sizes import Size, as_size, never_equal
+from lmikit.language.sizes import IndexSymbol, Size, as_size, never_equal
 
-Over: TypeAlias = Simplex | Sequence[Simplex] | None
+Over: TypeAlias = Simplex | Parameter | Sequence[Simplex | Parameter] | None
 
 
 class _Declared(Symbol):
@@ -18,6 +19,7 @@ class _Declared(Symbol):
         shape: tuple[Size, Size],
         over: Over,
         degree: Size,
+        per: Any,
         structure: str = "full",
         *,
         given: bool = False,
@@ -28,9 +30,12 @@ class _Declared(Symbol):
         rows, cols = (as_size(size, f"A size of {name}") for size in shape)
         if structure != "full" and never_equal(rows, cols):
             raise ModelError(f"{name} is {rows}×{cols}, so it cannot be {structure}.")
-        simplices = tuple(over) if isinstance(over, Sequence) else () if over is None else (over,)
+        domains = tuple(over) if isinstance(over, Sequence) else () if over is None else (over,)
+        simplices = tuple(each.over[0] if isinstance(each, Parameter) else each for each in domains)
         if not all(isinstance(simplex, Simplex) for simplex in simplices):
-            raise ModelError(f"{name}: over= takes a Simplex or several, not {over!r}.")
+            raise ModelError(
+                f"{name}: over= takes a Simplex, a Parameter or several, not {over!r}."
+            )
         if len({simplex.name for simplex in simplices}) < len(simplices):
             raise ModelError(f"{name} names a simplex twice. Raise its degree instead.")
         if degree is not None and not simplices:
@@ -40,14 +45,18 @@ class _Declared(Symbol):
         if len(degree) != len(simplices):
             raise ModelError(f"{name} needs one degree for each of its {len(simplices)} simplices.")
         degrees = tuple(as_size(g, f"The degree of {name}", least=0) for g in degree)
-        Symbol.__init__(self, (rows, cols), (), name, given, structure, complex, simplices, degrees)
+        indices = tuple(per) if isinstance(per, tuple | list) else (per,)
+        if not all(isinstance(index, IndexSymbol) for index in indices):
+            raise ModelError(f"{name}: per= takes indices from lk.indices, not {per!r}.")
+        kind = given, structure, complex
+        Symbol.__init__(self, (rows, cols), (), name, *kind, simplices, degrees, indices)
 
 
 class Data(_Declared):
     """A given matrix, or with no sizes a given scalar. Its value comes when the problem is solved.
 
-    With `over`, the value is a list of vertices. `complex` tells `compare` and the random data of
-    `lmikit.testing` that the value may be complex.
+    With `over` it is a list of vertices, and with `per` a list of members. `complex` tells `compare`
+    and the random data of `lmikit.testing` that the value may be complex.
 
     >>> Data("B", 3, 2).T.shape
     (2, 3)
@@ -63,12 +72,13 @@ class Data(_Declared):
         complex: bool = False,
         over: Over = None,
         degree: Size = None,
+        per: Any = (),
     ) -> None:
         if cols is None and rows is not None and not symmetric:
             raise ModelError(f'{name} needs both sizes, as in Data("{name}", {rows}, 1).')
         shape = (1, 1) if rows is None and cols is None else (rows, rows if cols is None else cols)
         structure = "full" if not symmetric else "hermitian" if complex else "symmetric"
-        self._declare(name, shape, over, degree, structure, given=True, complex=complex)
+        self._declare(name, shape, over, degree, per, structure, given=True, complex=complex)
 
 
 class Matrix(_Declared):
@@ -85,23 +95,26 @@ class Matrix(_Declared):
         *,
         over: Over = None,
         degree: Size = None,
+        per: Any = (),
     ) -> None:
-        self._declare(name, (rows, cols), over, degree, complex=complex)
+        self._declare(name, (rows, cols), over, degree, per, complex=complex)
 
 
 class Scalar(_Declared):
     """An unknown real number."""
 
-    def __init__(self, name: str, *, over: Over = None, degree: Size = None) -> None:
-        self._declare(name, (1, 1), over, degree)
+    def __init__(self, name: str, *, over: Over = None, degree: Size = None, per: Any = ()) -> None:
+        self._declare(name, (1, 1), over, degree, per)
 
 
 class _Square(_Declared):
     _structure = ""
 
-    def __init__(self, name: str, n: Size, *, over: Over = None, degree: Size = None) -> None:
+    def __init__(
+        self, name: str, n: Size, *, over: Over = None, degree: Size = None, per: Any = ()
+    ) -> None:
         structure = self._structure
-        self._declare(name, (n, n), over, degree, structure, complex=structure == "hermitian")
+        self._declare(name, (n, n), over, degree, per, structure, complex=structure == "hermitian")
 
 
 class Symmetric(_Square):
