@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from lmikit.printing.printer import ATOM, KRON, POWER, Printed, Printer
+from lmikit.printing.printer import ATOM, KRON, POWER, SUM, Printed, Printer
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -14,6 +14,7 @@ _GREEK = (
 _WORDS = {word: "\\" + word for word in _GREEK.split()} | {"eps": r"\varepsilon", "inf": r"\infty"}
 _RELATIONS = {"<": r"\prec", "<=": r"\preceq", ">": r"\succ", ">=": r"\succeq", "==": "="}
 _SCALAR_RELATIONS = {"<": r"\lt", "<=": r"\le", ">": r"\gt", ">=": r"\ge", "==": "="}
+_TESTS = _SCALAR_RELATIONS | {"!=": r"\ne"}
 
 
 def text(words: str) -> str:
@@ -27,6 +28,20 @@ def text(words: str) -> str:
     )
 
 
+def _from_one(size: Any, shift: int = 0) -> Any:
+    """Return a size in indices that count from 1, as a paper's do."""
+    size = sympy.sympify(size)
+    indices = [symbol for symbol in size.free_symbols if hasattr(symbol, "extent")]
+    return sympy.expand(size.xreplace({index: index - 1 for index in indices}) + shift)
+
+
+def _conditions(conditions: Any) -> list[str]:
+    return [
+        f"{sympy.latex(_from_one(left, 1))} {_TESTS[test]} {sympy.latex(_from_one(right, 1))}"
+        for left, test, right in conditions
+    ]
+
+
 class LatexPrinter(Printer):
     """The papers' notation, typeset."""
 
@@ -34,9 +49,15 @@ class LatexPrinter(Printer):
 
     def constraint(self, constraint: Any) -> str:
         """Return a constraint's LaTeX."""
-        signs = _SCALAR_RELATIONS if constraint.slack.shape == (1, 1) else _RELATIONS
-        left, right = self.show(constraint.left), self.show(constraint.right)
-        return f"{left} {signs[constraint.relation]} {right}"
+        is_scalar = constraint.slack.shape == (1, 1) or constraint.entrywise
+        sign = (_SCALAR_RELATIONS if is_scalar else _RELATIONS)[constraint.relation]
+        line = f"{self.show(constraint.left)} {sign} {self.show(constraint.right)}"
+        if constraint.entrywise:
+            line += rf" \quad {text('entrywise')}"
+        if constraint.indices:
+            ranges = [*map(sympy.latex, constraint.indices), *_conditions(constraint.restrictions)]
+            line += r" \quad \forall " + r",\ ".join(ranges)
+        return line
 
     def name(self, name: str) -> str:
         """Set gamma as a Greek letter, Q1 and A_f with a subscript, Pbar and Ahat with an accent."""
@@ -64,8 +85,25 @@ class LatexPrinter(Printer):
         return f"{{{self.show(base, ATOM)}}}^{{{exponent}}}", POWER
 
     def symbol(self, node: Any) -> Printed:
-        weights = ", ".join(self.name(simplex.name) for simplex in node.over)
-        return self.name(node.name) + (f"({weights})" if weights else ""), ATOM
+        name, later = self.name(node.name), "^{+}" * (node.mark == "next")
+        name = rf"\dot{{{name}}}" if node.mark == "dot" else name
+        if subscripts := node.at or node.per:
+            shown = ", ".join(sympy.latex(_from_one(each, 1)) for each in subscripts)
+            name = f"{{{name}}}_{{{shown}}}"
+        if [simplex.name for simplex in node.over] == [node.name]:
+            return name + later, ATOM
+        weights = ", ".join(self.name(simplex.name) + later for simplex in node.over)
+        return name + (f"({weights})" if weights else ""), ATOM
+
+    def total(self, node: Any) -> Printed:
+        below = _conditions(node.conditions)
+        if not below or node.conditions[0].left != node.index:
+            below.insert(0, sympy.latex(node.index))
+        return rf"\sum_{{{', '.join(below)}}} {self.show(node.args[0], SUM + 1)}", KRON
+
+    def ones(self, node: Any) -> Printed:
+        rows, cols = map(sympy.latex, node.shape)
+        return rf"\mathbf{{1}}_{{{rows} \times {cols}}}", ATOM
 
     def identity(self, node: Any) -> Printed:
         sizes = node.shape[:1] if node.shape[0] == node.shape[1] else node.shape
@@ -76,7 +114,7 @@ class LatexPrinter(Printer):
         return "0", ATOM
 
     def count(self, size: Any) -> Printed:
-        shown = sympy.latex(size)
+        shown = sympy.latex(size := _from_one(size))
         return shown if size.is_Symbol else self.parentheses.format(shown), ATOM
 
     def star(self, node: Any) -> Printed:
@@ -92,7 +130,7 @@ class LatexPrinter(Printer):
     def index(self, node: Any) -> Printed:
         parts = []
         for start, stop, step in node.spans:
-            bounds = [start + 1, *[step] * (step != 1), stop + 2 * (step < 0)]
+            bounds = [_from_one(start, 1), *[step] * (step != 1), _from_one(stop, 2 * (step < 0))]
             bounds = bounds[:1] if stop - start == step else bounds
             parts.append("{:}".join(map(sympy.latex, bounds)))
         return rf"\left[{self.show(node.args[0])}\right]_{{{', '.join(parts)}}}", ATOM
@@ -103,7 +141,11 @@ class LatexPrinter(Printer):
         inside = ", ".join(map(self.show, args))
         if name == "sqrt":
             return rf"\sqrt{{{inside}}}", ATOM
-        if name == "exp":
+        if name == "sqrtm":
+            return self._raised(args[0], "1/2")
+        if name == "logdet":
+            return rf"\log \det {self.show(args[0], ATOM)}", POWER
+        if name in ("exp", "expm"):
             return f"e^{{{inside}}}", POWER
         word = "tr" if name == "trace" else name
         return rf"\operatorname{{{word}}}" + self.parentheses.format(inside), POWER

@@ -26,7 +26,8 @@ def _declaration(symbol: Symbol, printer: TextPrinter) -> str:
     for simplex, degree in zip(symbol.over, symbol.degree, strict=True):
         kind += f" over {printer.name(simplex.name)}"
         kind += "" if degree == 1 else f" degree {printer.size(degree)}"
-    return f"{printer.name(symbol.name)}: {kind}"
+    indices = f"[{', '.join(map(printer.size, symbol.per))}]" if symbol.per else ""
+    return f"{printer.name(symbol.name)}{indices}: {kind}"
 
 
 def _wrapped(keyword: str, items: list[str]) -> list[str]:
@@ -43,7 +44,13 @@ def as_text(model: Model) -> str:
     """Return the problem in the papers' notation, with its declarations."""
     printer = TextPrinter()
     lines = _wrapped("size", [printer.name(name) for name in model.sizes])
-    simplices = model.simplices.values()
+    lines += _wrapped(
+        "index", [f"{printer.size(i)}: {printer.size(i.extent)}" for i in model.indices]
+    )
+    for name, interval in model.intervals.items():
+        ends = map("{} {}".format, ("from", "to", "rate"), interval.texts)
+        lines.append(" ".join(["parameter", printer.name(name), *ends]))
+    simplices = [s for name, s in model.simplices.items() if name not in model.intervals]
     lines += _wrapped(
         "simplex", [printer.name(s.name) + f": {s.vertices}" * bool(s.vertices) for s in simplices]
     )
@@ -84,6 +91,13 @@ def as_latex(model: Model) -> str:
     if model.objective is not None:
         rows.append((text(model.verb), printer.show(model.objective)))
     rows += [(text(name + ":"), printer.constraint(c)) for name, c in model.constraints.items()]
+    for index in model.indices:
+        rows.append((text("for"), rf"{sympy.latex(index)} = 1, \dots, {sympy.latex(index.extent)}"))
+    for name, interval in model.intervals.items():
+        low, high, *rate = map(printer.show, interval.ends)
+        bounds = [rf"{low} \le {printer.name(name)} \le {high}"]
+        bounds += [rf"{text('at a rate of at most')}\ {value}" for value in rate]
+        rows.append((text("for"), r",\ ".join(bounds)))
     for number, named in enumerate(model.definitions()):
         definition = f"{printer.show(named)} = {printer.show(named.args[0])}"
         rows.append(("" if number else text("where"), definition))

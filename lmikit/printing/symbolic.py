@@ -4,12 +4,14 @@ from typing import Any
 
 import sympy
 
+from lmikit.printing.text import TextPrinter
 from lmikit.printing.writer import Writer
 
 
 def to_sympy(node: Any) -> Any:
     """Return a matrix expression, or a scalar for a 1×1 node. Matrices are not expanded."""
-    value = node.written(_SymPy())
+    is_opaque = getattr(node, "name", "") in ("expm", "null") and not hasattr(node, "given")
+    value = _opaque(node) if is_opaque else node.written(_SymPy())
     return value[0, 0] if node.shape == (1, 1) and value.is_Matrix else value
 
 
@@ -17,11 +19,26 @@ def _matrix(node: Any) -> Any:
     return value if (value := to_sympy(node)).is_Matrix else sympy.ImmutableMatrix([[value]])
 
 
+def _named(name: str, node: Any) -> Any:
+    if node.shape == (1, 1):
+        return sympy.Symbol(name, **({} if node.is_complex else {"real": True}))
+    return sympy.MatrixSymbol(name, *node.shape)
+
+
+def _opaque(node: Any) -> Any:
+    """Return a symbol that is named by a node's text, for what SymPy has no form of."""
+    return _named(TextPrinter().show(node), node)
+
+
 class _SymPy(Writer[Any]):
     def symbol(self, node: Any) -> Any:
-        if node.shape == (1, 1):
-            return sympy.Symbol(node.name, **({} if node.complex else {"real": True}))
-        return sympy.MatrixSymbol(node.name, *node.shape)
+        return _opaque(node) if node.at or node.mark else _named(node.name, node)
+
+    def total(self, node: Any) -> Any:
+        return _opaque(node)
+
+    def ones(self, node: Any) -> Any:
+        return sympy.OneMatrix(*node.shape)
 
     def definition(self, node: Any) -> Any:
         return to_sympy(node.args[0])
@@ -67,6 +84,12 @@ class _SymPy(Writer[Any]):
         return sympy.BlockMatrix([[_matrix(cell) for cell in row] for row in node.rows])
 
     def call(self, name: str, *args: Any) -> Any:
+        if name == "diag":
+            return sympy.DiagMatrix(_matrix(args[0]))
+        if name == "logdet":
+            return sympy.log(sympy.Determinant(_matrix(args[0])))
+        if name == "sqrtm":
+            return to_sympy(args[0]) ** sympy.S.Half
         if name == "He":
             return self.sum(args[0], args[0].H)
         if name == "trace":

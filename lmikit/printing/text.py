@@ -11,6 +11,10 @@ RESERVED = frozenset(
     "hermitian skew diagonal".split()
 )
 """Words of the text notation. A symbol of such a name is written in backquotes."""
+YIELDING = frozenset(
+    "index parameter selectors for sum dot next expm sqrtm null ones col diag Sym logdet".split()  # noqa: SIM905
+)
+"""Words that give way to a declared name. Backquotes keep both."""
 
 NAME = r"[^\W\d][\w\u0300-\u036f]*"
 
@@ -30,10 +34,18 @@ class TextPrinter(Printer):
     def constraint(self, constraint: Any, indent: int = 0) -> str:
         """Return a constraint's text."""
         left = self.display(constraint.left, indent)
-        return f"{left} {constraint.relation} {self.show(constraint.right)}"
+        text = f"{left} {'.' * constraint.entrywise}{constraint.relation} {self.show(constraint.right)}"
+        return (
+            f"{text} for {self.conditions(found)}" if (found := constraint.restrictions) else text
+        )
+
+    def conditions(self, conditions: Any) -> str:
+        """Return comparisons of indices."""
+        return ", ".join(f"{self.size(a)} {test} {self.size(b)}" for a, test, b in conditions)
 
     def name(self, name: str) -> str:
-        return name if re.fullmatch(NAME, name) and name not in RESERVED else f"`{name}`"
+        is_plain = re.fullmatch(NAME, name) and name not in RESERVED and name not in YIELDING
+        return name if is_plain else f"`{name}`"
 
     def size(self, size: Any) -> str:
         """Return a size."""
@@ -48,7 +60,16 @@ class TextPrinter(Printer):
         return "[" + "; ".join(", ".join(row) for row in rows) + "]"
 
     def symbol(self, node: Any) -> Printed:
-        return self.name(node.name), ATOM
+        text = self.name(node.name) + f"[{', '.join(map(self.size, node.at))}]" * bool(node.at)
+        return f"{node.mark}({text})" if node.mark else text, ATOM
+
+    def total(self, node: Any) -> Printed:
+        is_named = bool(node.conditions) and node.conditions[0].left == node.index
+        parts = [self.show(node.args[0]), "" if is_named else self.size(node.index)]
+        return f"sum({', '.join(filter(None, [*parts, self.conditions(node.conditions)]))})", ATOM
+
+    def ones(self, node: Any) -> Printed:
+        return f"ones({', '.join(map(self.size, node.shape))})", ATOM
 
     def call(self, name: str, *args: Any) -> Printed:
         return f"{name}({', '.join(map(self.show, args))})", ATOM
