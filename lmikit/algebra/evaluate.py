@@ -62,6 +62,9 @@ class Floats(Arithmetic[Rounded]):
     def trace(self, matrix: Rounded) -> Rounded:
         return Rounded(np.trace(matrix.value)[None, None], np.trace(matrix.magnitude)[None, None])
 
+    def diagonal(self, matrix: Rounded) -> Rounded:
+        return Rounded(np.diag(matrix.value.diagonal()), np.diag(matrix.magnitude.diagonal()))
+
     def function(self, name: str, args: Sequence[Rounded]) -> Rounded:
         value = apply_function(name, [arg.value for arg in args])
         size = np.abs(value)

@@ -22,7 +22,9 @@ from lmikit.language import (
     simplify,
 )
 from lmikit.language import expression as nodes
+from lmikit.language.families import Total
 from lmikit.language.functions import I, eye, function, inv, kron, trace, zeros
+from lmikit.language.matrices import Computed, Diag, LogDet, Ones, ones
 
 Spans = list[tuple[Size, Size]]
 
@@ -45,7 +47,7 @@ class Expander:
         shape = node.shape
         match node:
             case Symbol() if shape != SCALAR:
-                return Form.of(Atom("symbol", (node.name, node.declaration), shape, node=node))
+                return Form.of(Atom("symbol", node.key, shape, node=node))
             case nodes.Constant() if shape != SCALAR:
                 return _constant(node)
             case nodes.Identity() if node.auto or shape[0] == shape[1]:
@@ -56,6 +58,18 @@ class Expander:
                 return Form(shape)
             case functions.Named():
                 return args[0]
+            case Ones():
+                return (
+                    Form(shape, [((), 1)])
+                    if shape == SCALAR
+                    else Form.of(Atom("ones", None, shape))
+                )
+            case Total():
+                key: tuple[object, ...] = (args[0], node.index, node.conditions)
+                return Form.of(Atom("opaque", key, shape, node=node))
+            case Computed() | Diag() | LogDet() | nodes.Power() if _is_opaque(node):
+                key = (type(node), getattr(node, "name", ""), *args)
+                return Form.of(Atom("opaque", key, shape, node=node))
             case nodes.Sum():
                 return Form(shape, [term for arg in args for term in arg.terms.items()])
             case nodes.Scale():
@@ -94,7 +108,7 @@ class Expander:
     def _scalar(self, node: Expr, args: list[Form]) -> Any:
         match node:
             case Symbol():
-                return self._stand_in((node.name, node.declaration), node)
+                return self._stand_in(node.key, node)
             case nodes.Constant():
                 value = complex(node.value.item())
                 return sympy.Rational(repr(value.real)) + sympy.I * sympy.Rational(repr(value.imag))
@@ -182,8 +196,8 @@ class Expander:
         return reduce(matmul, map(self._factor, word))
 
     def _factor(self, atom: Atom) -> Expr:
-        if atom.kind == "eye":
-            return eye(*atom.shape)
+        if atom.kind in ("eye", "ones"):
+            return (eye if atom.kind == "eye" else ones)(*atom.shape)
         if atom.kind == "kron":
             sides = (
                 self.expression(side) if any(side.terms) else eye(side.shape[0])
@@ -199,6 +213,10 @@ class Expander:
         if atom.conjugated:
             return plain.H if atom.transposed else plain.H.T
         return plain.T if atom.transposed else plain
+
+
+def _is_opaque(node: Expr) -> bool:
+    return node.shape != SCALAR or not isinstance(node, nodes.Power)
 
 
 def _constant(node: nodes.Constant) -> Form:

@@ -1,7 +1,7 @@
 """Homogeneous polynomials on a product of simplices."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise, product
 from math import comb, factorial, prod
 from typing import Any, Generic, TypeVar
@@ -57,7 +57,7 @@ def multinomial(degree: Sequence[int], monomial: Monomial) -> int:
 
 @dataclass(frozen=True)
 class MatrixPolynomial:
-    """The value of a symbol over a simplex. Call it with the weights.
+    """The value of a symbol over a simplex. Call it with the weights, or with a parameter's value.
 
     >>> MatrixPolynomial((2,), {(1, 0): 4.0, (0, 1): 8.0})([0.75, 0.25])
     5.0
@@ -66,6 +66,8 @@ class MatrixPolynomial:
     vertices: tuple[int, ...]
     coefficients: Mapping[Monomial, Any]
     """The matrix that multiplies each monomial, by its exponents."""
+    ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """The ends of each parameter, by its place. Its weights are those of the two ends."""
 
     @property
     def bernstein(self) -> dict[Monomial, Any]:
@@ -81,11 +83,23 @@ class MatrixPolynomial:
         if len(weights) == 1 and len(self.vertices) > 1 and isinstance(weights[0], list | tuple):
             weights = tuple(weights[0])
         points = [as_array(point, "The weights").ravel() for point in weights]
+        for place, (low, high) in self.ranges.items():
+            if place < len(points) and len(points[place]) == 1:
+                points[place] = _weights_of(points[place].item(), low, high)
         if tuple(map(len, points)) != self.vertices:
             raise ModelError(
                 f"Give one list of weights for each simplex, of lengths {self.vertices}."
+                + " A parameter takes one number." * bool(self.ranges)
             )
         if any(point.min() < -_NEGATIVE or abs(point.sum() - 1) > _SUM for point in points):
             raise ModelError("The weights of a simplex must be non-negative and sum to 1.")
         joined: Array = np.concatenate(points)
         return sum(float(np.prod(joined**key)) * value for key, value in self.coefficients.items())
+
+
+def _weights_of(value: float, low: float, high: float) -> Array:
+    slack = _NEGATIVE * (high - low)
+    if not low - slack <= value <= high + slack:
+        raise ModelError(f"The parameter runs from {low:g} to {high:g}, so it cannot be {value:g}.")
+    share = (value - low) / (high - low) if high > low else 0.0
+    return np.array([1 - share, share])

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import matmul
+from typing import Any
 
 import sympy
 
@@ -11,6 +12,9 @@ from lmikit.algebra.expand import Expander, spans
 from lmikit.algebra.words import Atom, Form, Word
 from lmikit.errors import ModelError
 from lmikit.language import Expr, Symbol
+from lmikit.language.families import reindexed
+from lmikit.language.parameters import Parameter, dot, one_step_on
+from lmikit.language.simplex import Interval
 from lmikit.printing.text import code
 
 
@@ -35,7 +39,7 @@ def replace_in(expression: Expr, old: Expr, new: Expr) -> Expr:
     if not old.names <= expression.names:
         return expression
     if isinstance(old, Symbol):
-        return map_symbols(expression, lambda symbol: new if symbol.name == old.name else symbol)
+        return map_symbols(expression, partial(_replaced, old, new))
     expander = Expander()
     pattern, image, form = expander.form(old), expander.form(new), expander.form(expression)
     if len(pattern.terms) != 1:
@@ -53,6 +57,29 @@ def replace_in(expression: Expr, old: Expr, new: Expr) -> Expr:
     if changed == form:
         return expression
     return expander.blocks(changed, spans(0, expression), spans(1, expression))
+
+
+def _replaced(old: Symbol, new: Expr, symbol: Symbol) -> Expr:
+    """Return what stands for a symbol: with its subscripts, its mark, and new ends of its intervals."""
+    if symbol.name != old.name:
+        over = tuple(_with_ends(domain, old, new) for domain in symbol.over)
+        return symbol if over == symbol.over else symbol.variant(over=over)
+    if len(old.indices) != len(old.at) or not old.indices >= set(old.at):
+        raise ModelError(
+            f"A family is replaced as a whole. Write {code(old)} with its own indices."
+        )
+    if old.at:
+        new = reindexed(new, dict(zip(old.at, symbol.at, strict=True)))
+    elif isinstance(new, Symbol) and old.per and new.per and not new.at:
+        new = new[symbol.at]
+    return {"": lambda same: same, "dot": dot, "next": one_step_on}[symbol.mark](new)
+
+
+def _with_ends(domain: Any, old: Symbol, new: Expr) -> Any:
+    if not isinstance(domain, Interval):
+        return domain
+    low, high, *rate = (replace_in(end, old, new) for end in domain.ends)
+    return Parameter(domain.name, low, high, rate=rate[0] if rate else None).over[0]
 
 
 def _rewritten(form: Form, rules: list[tuple[Form, Form]]) -> Form:

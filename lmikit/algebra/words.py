@@ -17,7 +17,7 @@ class Atom:
     """One factor. The key of a selector is its offset, and that of a Kronecker product two Forms."""
 
     kind: str
-    """One of symbol, constant, eye, selector, kron, inverse and opaque."""
+    """One of symbol, constant, eye, ones, selector, kron, inverse and opaque."""
     key: Any
     shape: Shape
     transposed: bool = False
@@ -134,7 +134,7 @@ def _inverse(atom: Atom) -> Atom:
 def _transpose(atom: Atom, conjugate: bool) -> tuple[Atom, Any]:
     """Return the transposed atom, and the sign that comes out of it."""
     shape = atom.shape[::-1]
-    if atom.kind == "eye":
+    if atom.kind in ("eye", "ones"):
         return replace(atom, shape=shape), 1
     if atom.kind in ("kron", "inverse"):
         if atom.kind == "inverse":

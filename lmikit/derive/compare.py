@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmikit.algebra.evaluate import Floats
 from lmikit.algebra.expand import Expander, Spans, spans
-from lmikit.algebra.interpret import Binding, Interpreter
-from lmikit.algebra.sample import tied_sizes, with_structure
-from lmikit.algebra.substitute import map_symbols
+from lmikit.algebra.sample import Sampler
 from lmikit.algebra.words import Form
 from lmikit.derive.steps import matrix_of
 from lmikit.errors import ModelError
@@ -25,9 +23,10 @@ from lmikit.language import (
     as_expr,
     fit,
     shape_text,
-    size_value,
+    simplify,
 )
 from lmikit.language.blocks import label
+from lmikit.printing.text import TextPrinter
 from lmikit.problem import Problem
 
 _ROUNDING = 1e-13
@@ -110,13 +109,29 @@ def _problems(first: Problem, second: Problem) -> Iterator[Difference]:
 
 
 def _constraints(place: str, first: Constraint, second: Constraint) -> Iterator[Difference]:
-    if any((first.relation in kind) != (second.relation in kind) for kind in (("<", ">"), ("==",))):
-        yield Difference(place or "the relation", None, (first.relation,), (second.relation,))
+    if len({(c.strict, c.is_lmi, c.entrywise) for c in (first, second)}) > 1:
+        relations = (("." * c.entrywise + c.relation,) for c in (first, second))
+        yield Difference(place or "the relation", None, *relations)
+    if _members(first) != _members(second):
+        texts = (TextPrinter().conditions(c.restrictions) for c in (first, second))
+        yield Difference(place or "the indices", None, *((f"for {t or 'all'}",) for t in texts))
     a, b = matrix_of(first), matrix_of(second)
     flipped = {first.relation[0], second.relation[0]} == {"<", ">"}
     if first.relation == second.relation == "==" and compare(a, -b):
         return
     yield from _expressions(place, a, -b if flipped else b)
+
+
+def _members(constraint: Constraint) -> set[Any]:
+    """Return a constraint's conditions in a normal form, in which i < j is j - 1 >= i."""
+    found = set()
+    for left, test, right in constraint.restrictions:
+        gap = simplify(right - left if test[0] == "<" else left - right)
+        if test in ("==", "!="):
+            found.add((test, frozenset([gap, simplify(-gap)])))
+        else:
+            found.add((">=", simplify(gap - int(len(test) == 1))))
+    return found
 
 
 def _expressions(place: str, first: object, second: object) -> Iterator[Difference]:
@@ -150,34 +165,23 @@ def _expressions(place: str, first: object, second: object) -> Iterator[Differen
 
 def _equal_in_numbers(a: Expr, b: Expr, rows: Spans, cols: Spans) -> Array:
     """Return, for each block, whether it is the same at generic sizes and two sets of values."""
-    names: dict[Any, str] = {}
+    model, generator = Model({"gap": (gap := a - b) == 0}), np.random.default_rng(0)
 
-    def as_given(symbol: Symbol) -> Expr:
-        name = names.setdefault((symbol.name, symbol.declaration), f"#{len(names)}")
-        return Symbol(symbol.shape, (), name, True, symbol.structure, symbol.complex)
+    def draw(sign: int, symbol: Symbol, shape: tuple[int, int]) -> Array:
+        real, imaginary = generator.standard_normal((2, *shape))
+        real = sign * np.abs(real) if symbol.shape == SCALAR else real
+        return real + 1j * imaginary if symbol.complex else real
 
-    gap = map_symbols(a - b, as_given)
-    model, generator = Model({"gap": gap == 0}), np.random.default_rng(0)
-    sizes = {name: 5 + number for number, name in enumerate(model.sizes)}
-    sizes |= {
-        name: size_value(formula, sizes) for name, formula in tied_sizes(model.equations).items()
-    }
     equal = np.ones((len(rows), len(cols)), bool)
     for sign in (1, -1):
-        values: dict[str, dict[tuple[int, ...], Array]] = {}
-        binding = Binding(sizes, {}, values)
         try:
-            for name, symbol in model.symbols.items():
-                real, imaginary = generator.standard_normal((2, *binding.shape(symbol)))
-                real = sign * np.abs(real) if symbol.shape == SCALAR else real
-                matrix = real + 1j * imaginary if symbol.complex else real
-                values[name] = {(): with_structure(matrix, symbol.structure)}
-            value, magnitude = Interpreter(Floats({}), binding).plain(gap)
+            sampler = Sampler(model, 5, partial(draw, sign))
+            found = sampler.values(gap)
         except (ValueError, IndexError):
             # A root of a negative scalar has no value. Any other failure leaves the terms to decide.
             return equal & (sign < 0)
-        same = np.abs(value) <= _ROUNDING * magnitude
+        same = np.all([np.abs(value) <= _ROUNDING * size for value, size in found], axis=0)
         for (i, row), (j, col) in product(enumerate(rows), enumerate(cols)):
-            (top, height), (side, width) = (map(binding.size, span) for span in (row, col))
+            (top, height), (side, width) = (map(sampler.binding.size, span) for span in (row, col))
             equal[i, j] &= same[top : top + height, side : side + width].all()
     return equal

@@ -13,7 +13,8 @@ from lmikit.algebra.substitute import replace_in
 from lmikit.algebra.words import Form
 from lmikit.errors import ModelError
 from lmikit.language import Block, Constraint, Expr, Symbol, as_expr, block, fit, shape_text
-from lmikit.language.expression import Zero, relate
+from lmikit.language.entrywise import restated
+from lmikit.language.expression import Zero
 from lmikit.language.functions import He, I, inv, sized
 from lmikit.lemmas import norm_bounded
 from lmikit.printing.text import code
@@ -32,8 +33,9 @@ def matrix_of(constraint: Constraint) -> Expr:
 
 def _sign(constraint: Constraint) -> int:
     """Return 1 if the constraint's matrix is negative, and -1 if it is positive."""
-    if constraint.relation == "==":
-        raise ModelError("This step takes an inequality, not an equality.")
+    if not constraint.is_lmi:
+        kind = "an entrywise one" if constraint.entrywise else "an equality"
+        raise ModelError(f"This step takes an inequality, not {kind}.")
     return 1 if constraint.relation in ("<", "<=") else -1
 
 
@@ -43,9 +45,11 @@ def _after(
     conditions: Iterable[Constraint] = (),
     assumptions: Iterable[str] = (),
 ) -> Constraint:
+    if before.entrywise:
+        _sign(before)
     return replace(
-        relate(matrix, before.relation, 0),
-        conditions=(*before.conditions, *conditions),
+        restated(before, matrix, 0),
+        conditions=(*before.conditions, *(side.where(*before.restrictions) for side in conditions)),
         assumptions=(*before.assumptions, *assumptions),
     )
 
@@ -220,5 +224,5 @@ def _substituted(target: Any, old: Expr, new: Expr) -> Any:
         return Problem(dict(zip(target.constraints, rest, strict=True)), first, second)
     note = f"{code(new)} = {code(old)} can be solved for the old unknown"
     notes = [] if isinstance(old, Symbol) else [note]
-    changed = relate(first, target.relation, second)
+    changed = restated(target, first, second)
     return replace(changed, conditions=tuple(rest), assumptions=(*target.assumptions, *notes))
