@@ -32,7 +32,8 @@ class Clarabel(Backend):
         for name, value in (chosen | checked(self, settings.options, defaults)).items():
             setattr(options, name, value)
         matrix, constants = form.triangles(upper=True)
-        cones = [clarabel.PSDTriangleConeT(lmi.order) for lmi in form.lmis]
+        kinds = clarabel.NonnegativeConeT, clarabel.PSDTriangleConeT
+        cones = [kinds[lmi.order > 1](lmi.order) for lmi in form.lmis]
         quadratic = scipy.sparse.csc_matrix((len(form.cost),) * 2)
         solver = clarabel.DefaultSolver(
             quadratic, form.cost, scipy.sparse.csc_matrix(-matrix), constants, cones, options

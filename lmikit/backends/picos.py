@@ -78,12 +78,16 @@ class PicosBackend(Backend):
             cvxopt.solvers.options.clear()
             cvxopt.solvers.options.update(saved)
         point, duals = found.primals.get(y), [found.duals.get(c) for c in constraints]
+        matrices = None
+        if not any(dual is None for dual in duals):
+            parts = [np.array(cvxopt.matrix(z)) for z in duals]
+            matrices = form.in_order(
+                parts.pop(0) if len(form.rows.constants) else np.zeros(0), parts
+            )
         return Answer(
             f"{found.claimedStatus} ({found.problemStatus})",
             None if point is None else np.array(point, float).ravel(),
-            None
-            if any(dual is None for dual in duals)
-            else [np.array(cvxopt.matrix(z)) for z in duals],
+            matrices,
         )
 
     def _options(self, settings: Settings) -> dict[str, Any]:
@@ -143,15 +147,28 @@ def _spmatrix(matrix: Any) -> Any:
     )
 
 
+def _cones(form: StandardForm) -> list[tuple[Array, Any]]:
+    """Return each cone's constant and coefficients. The rows come first, as one column."""
+    (constants, matrix), larger = form.rows, form.semidefinite
+    rows = (
+        [(constants[:, None], scipy.sparse.csc_array(matrix @ form.basis))]
+        if len(constants)
+        else []
+    )
+    return [*rows, *zip(larger.constants, larger.coefficients, strict=True)]
+
+
 def _standard_problem(form: StandardForm) -> tuple[Any, Any, list[Any]]:
     y = picos.RealVariable("y", len(form.cost))
     problem = picos.Problem(copyOptions=None)
     problem.set_objective("min", cvxopt.matrix(form.cost).T * y)
     constraints = []
-    for lmi, coefficients in zip(form.lmis, form.coefficients, strict=True):
-        parts = {y: _spmatrix(coefficients), (): cvxopt.matrix(lmi.constant.ravel())}
-        side = picos.expressions.AffineExpression("F", lmi.constant.shape, parts)
-        constraints.append(problem.add_constraint(side >= 0 if lmi.order == 1 else side >> 0))
+    for constant, coefficients in _cones(form):
+        parts = {y: _spmatrix(coefficients), (): cvxopt.matrix(constant.ravel())}
+        side = picos.expressions.AffineExpression("F", constant.shape, parts)
+        constraints.append(
+            problem.add_constraint(side >= 0 if constant.shape[1] == 1 else side >> 0)
+        )
     return problem, y, constraints
 
 
@@ -161,12 +178,9 @@ def _step(form: StandardForm, kind: Any, regularisation: float | None) -> Callab
         return kind
     if not isinstance(kind, str) or kind not in _KKT_SOLVERS:
         raise ModelError(f"cvxopt's kktsolver is {kind!r}. Give one of {', '.join(_KKT_SOLVERS)}.")
-    ordered = sorted(
-        zip(form.lmis, form.coefficients, strict=True), key=lambda pair: pair[0].order > 1
-    )
-    orders = [lmi.order for lmi, _ in ordered]
-    cones = {"l": orders.count(1), "q": [], "s": [order for order in orders if order > 1]}
-    matrix = cvxopt.matrix(-np.concatenate([part.toarray() for _, part in ordered]))
+    orders = [lmi.order for lmi in form.semidefinite.lmis]
+    cones = {"l": len(form.rows.constants), "q": [], "s": orders}
+    matrix = cvxopt.matrix(-np.concatenate([part.toarray() for _, part in _cones(form)]))
     more = {"kktreg": regularisation} if kind == "ldl" else {}
     return _KKT_SOLVERS[kind](matrix, cones, cvxopt.matrix(0.0, (0, len(form.cost))), **more)
 
@@ -193,6 +207,9 @@ def export(lowered: Lowered, margin: float) -> Any:
             side = expression(piece.affine)
             if constraint.relation == "==":
                 problem.add_constraint(side.renamed(name) == 0)
+                continue
+            if constraint.entrywise:
+                problem.add_constraint(side.real.renamed(name) >= margin * constraint.strict)
                 continue
             floor: Array = margin * constraint.strict * np.eye(side.shape[0])
             side = side.hermitianized.refined.renamed(name)

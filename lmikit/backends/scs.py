@@ -1,5 +1,7 @@
 """SCS, a first-order solver. Its points are only nearly feasible, so they are often repaired."""
 
+from dataclasses import replace
+
 import scipy
 
 from lmikit.backends.base import Answer, Backend, Settings
@@ -17,7 +19,9 @@ class Scs(Backend):
     def solve(self, form: StandardForm, settings: Settings) -> Answer:
         import scs
 
-        matrix, constants = form.triangles()
+        larger, count = form.semidefinite, len(form.rows.constants)
+        rows_first = replace(form, lmis=sorted(form.lmis, key=lambda lmi: lmi.order > 1))
+        matrix, constants = rows_first.triangles()
         chosen = {
             "verbose": settings.verbose,
             "time_limit_secs": settings.time_limit or 0.0,
@@ -27,7 +31,7 @@ class Scs(Backend):
             "max_iters": 20_000,
         }
         data = {"A": scipy.sparse.csc_matrix(-matrix), "b": constants, "c": form.cost}
-        cones = {"s": [lmi.order for lmi in form.lmis]}
+        cones = {"l": count, "s": [lmi.order for lmi in larger.lmis]}
         known = {name: value for name, value in settings.options.items() if name in chosen}
         options = chosen | dict(settings.options) | checked(self, known, chosen)
         try:
@@ -40,4 +44,5 @@ class Scs(Backend):
         if found["info"]["status_val"] == scs.SIGINT:
             # SCS traps Ctrl-C, and Python would never hear of it.
             raise KeyboardInterrupt
-        return Answer(found["info"]["status"], found["x"], form.from_triangles(found["y"]))
+        duals = form.in_order(found["y"][:count], larger.from_triangles(found["y"][count:]))
+        return Answer(found["info"]["status"], found["x"], duals)

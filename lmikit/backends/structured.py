@@ -39,10 +39,11 @@ class Structured(Backend):
         is_mixed = has_small_size(form) and form.basis.size > 2 * len(form.cost)
         run = _Run(flattened(form) if is_mixed else condensed(form), settings)
         # The iterates tend to be strictly feasible where the first multipliers are not too small.
-        identity = _joined([np.eye(lmi.order) for lmi in form.lmis])
+        identity = _joined(np.ones(run.count), [np.eye(lmi.order) for lmi in run.form.lmis])
         start = 0 * form.cost, 500 * identity, 10 * identity
         status, point, _, duals = run.conelp(start, options)
-        return Answer(status, point, None if duals is None else run.split(duals), run.trail)
+        matrices = None if duals is None else form.in_order(*run.split(duals))
+        return Answer(status, point, matrices, run.trail)
 
     def memory(self, size: ProblemSize) -> float:
         # The normal matrix, presolve's factor and a copy in passing; then CVXOPT's work vectors.
@@ -51,8 +52,17 @@ class Structured(Backend):
         )
 
 
-def _joined(matrices: list[Array]) -> Array:
-    return np.concatenate([matrix.ravel() for matrix in matrices])
+def _joined(rows: Array, matrices: list[Array]) -> Array:
+    return np.concatenate([rows, *(matrix.ravel() for matrix in matrices)])
+
+
+def _apply(form: StandardForm, rows: Any, y: Array) -> Array:
+    x = form.basis @ y
+    return _joined(rows @ x, form.apply_packed(x))
+
+
+def _adjoint(form: StandardForm, rows: Any, weights: Array, matrices: list[Array]) -> Array:
+    return form.basis.T @ (weights @ rows + form.adjoint_packed(matrices))
 
 
 def _view(vector: Any) -> Array:
@@ -63,14 +73,15 @@ class _Run:
     """Calls conelp, with functions in place of its matrix G, which is -A."""
 
     def __init__(self, form: StandardForm, settings: Settings) -> None:
-        self.form, self.deadline = form, settings.deadline()
+        self.rows, self.count = form.rows, len(form.rows.constants)
+        self.form, self.deadline = form.semidefinite, settings.deadline()
         self.threads = settings.threads if len(form.cost) > _LARGE else 1
         self.cost: Any = None
         self.tau, self.shift = 1.0, _FIRST_SHIFT
         self.trail: list[Array] = []
         # CVXOPT keeps only the lower triangle, by columns. These indices read the whole from it.
-        self.indices, start = [], 0
-        for lmi in form.lmis:
+        self.indices, start = [], self.count
+        for lmi in self.form.lmis:
             i, j = np.indices(lmi.constant.shape)
             self.indices.append(start + np.minimum(i, j) * lmi.order + np.maximum(i, j))
             start += lmi.order**2
@@ -82,10 +93,13 @@ class _Run:
 
         form, watch, (y, slacks, duals) = self.form, Watch(self.deadline), start
         orders = [lmi.order for lmi in form.lmis]
-        self.cost, constants = matrix(form.cost), matrix(_joined(form.constants))
+        self.cost, constants = (
+            matrix(form.cost),
+            matrix(_joined(self.rows.constants, form.constants)),
+        )
         found = watch.run(
             lambda limit: solvers.conelp(
-                self.cost, self.product, constants, {"l": 0, "q": [], "s": orders},
+                self.cost, self.product, constants, {"l": self.count, "q": [], "s": orders},
                 primalstart={"x": matrix(y), "s": matrix(slacks)}, dualstart={"z": matrix(duals)},
                 kktsolver=watch.around(self.factor), xaxpy=self.axpy,
                 options=options | ({"maxiters": limit} if limit else {}),
@@ -94,9 +108,9 @@ class _Run:
         x, s, z = (None if found[key] is None else _view(found[key]).copy() for key in "xsz")
         return found["status"], x, s, z
 
-    def split(self, vector: Any) -> list[Array]:
+    def split(self, vector: Any) -> tuple[Array, list[Array]]:
         flat = _view(vector)
-        return [flat[index] for index in self.indices]
+        return flat[: self.count], [flat[index] for index in self.indices]
 
     def axpy(self, u: Any, v: Any, alpha: float = 1.0) -> None:
         """Add alpha·u to v.
@@ -113,9 +127,10 @@ class _Run:
         """Set y to alpha·G·x + beta·y, or the same with Gᵀ."""
         if trans == "N" and not beta and self.tau > 0:
             self.trail.append(_view(x) / self.tau)
-        image = (
-            _joined(self.form.apply(_view(x))) if trans == "N" else self.form.adjoint(self.split(x))
-        )
+        if trans == "N":
+            image = _apply(self.form, self.rows.matrix, _view(x))
+        else:
+            image = _adjoint(self.form, self.rows.matrix, *self.split(x))
         _view(y)[:] = beta * _view(y) - alpha * image
 
     def factor(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
@@ -123,7 +138,9 @@ class _Run:
         roots = [np.array(root) for root in scaling["rti"]]
         pairs = zip(self.form.lmis, roots, strict=True)
         scaled = replace(self.form, lmis=[lmi.congruence(root) for lmi, root in pairs])
-        triangle = self._cholesky(scaled)
+        weights = np.array(scaling["di"]).ravel()
+        rows = scipy.sparse.csr_array(self.rows.matrix.multiply(weights[:, None]))
+        triangle = self._cholesky(scaled, rows)
         sizes: list[Array] = []
 
         def solve(x: Any, y: Any, z: Any) -> None:
@@ -132,20 +149,25 @@ class _Run:
             if len(sizes) > 2 and (sizes[-1] <= _NEGLIGIBLE * sizes[1]).all():
                 _view(x)[:], _view(z)[:] = 0, 0
                 return
-            right = [root.T @ part @ root for root, part in zip(roots, self.split(z), strict=True)]
-            half = scipy.linalg.blas.dtrsv(triangle, _view(x) - scaled.adjoint(right), trans=1)
+            numbers, parts = self.split(z)
+            right = (
+                weights * numbers,
+                [S.T @ part @ S for S, part in zip(roots, parts, strict=True)],
+            )
+            residual = _view(x) - _adjoint(scaled, rows, *right)
+            half = scipy.linalg.blas.dtrsv(triangle, residual, trans=1)
             _view(x)[:] = scipy.linalg.blas.dtrsv(triangle, half)
-            _view(z)[:] = -_joined(scaled.apply(_view(x))) - _joined(right)
+            _view(z)[:] = -_apply(scaled, rows, _view(x)) - _joined(*right)
 
         return solve
 
-    def _cholesky(self, scaled: StandardForm) -> Array:
+    def _cholesky(self, scaled: StandardForm, rows: Any) -> Array:
         # Near the optimum rounding can make the matrix indefinite. CVXOPT's iterative refinement
         # makes up for a small shift of the diagonal.
         size = scaled.basis.shape[0]
         self.storage = np.zeros((size, size)) if self.storage is None else self.storage
         while self.shift < _LAST_SHIFT:
-            matrix = normal_matrix(scaled, self.storage).T
+            matrix = normal_matrix(scaled, self.storage, rows).T
             matrix[np.diag_indices(len(matrix))] *= 1 + self.shift
             with blas_threads(self.threads):
                 triangle, failure = scipy.linalg.lapack.dpotrf(matrix, clean=0, overwrite_a=1)

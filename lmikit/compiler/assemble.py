@@ -1,11 +1,14 @@
 """Make the term form real and symmetric, and take the duals back."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy
 
 from lmikit.compiler.lower import Lowered, Piece
+from lmikit.compiler.rows import entry_rows
 from lmikit.compiler.standard import Lmi, StandardForm
 from lmikit.compiler.terms import Affine, Term, Terms
 from lmikit.compiler.variables import Layout, Variable
@@ -35,12 +38,17 @@ class Assembled:
 def assemble(lowered: Lowered) -> Assembled:
     """Return the real standard form of a lowered problem."""
     layout, model = lowered.layout, lowered.model
-    pieces = [piece for group in lowered.pieces.values() for piece in group]
+    pieces, lmis = [], []
+    for piece in (piece for group in lowered.pieces.values() for piece in group):
+        constraint = model.constraints[piece.name]
+        if constraint.entrywise:
+            found = list(_entries(piece, layout, constraint.strict))
+        else:
+            matrix = piece.affine if constraint.is_lmi else _dilated(piece.affine)
+            found = [(piece, _real_lmi(matrix, layout, constraint.strict))]
+        pieces += [own for own, _ in found]
+        lmis += [lmi for _, lmi in found]
     equalities = [model.constraints[piece.name].relation == "==" for piece in pieces]
-    lmis = []
-    for (name, _, affine), is_equality in zip(pieces, equalities, strict=True):
-        matrix = _dilated(affine) if is_equality else affine
-        lmis.append(_real_lmi(matrix, layout, model.constraints[name].strict))
     identity = scipy.sparse.eye_array(layout.size, format="csr")
     cost, offset = np.zeros(layout.size), 0.0
     if lowered.objective is not None:
@@ -50,6 +58,23 @@ def assemble(lowered: Lowered) -> Assembled:
     return Assembled(StandardForm(layout, lmis, cost, identity), pieces, equalities, offset)
 
 
+def _entries(piece: Piece, layout: Layout, strict: bool) -> Iterator[tuple[Piece, Lmi]]:
+    """Yield the rows of an entrywise inequality. One that holds whatever the unknowns are is left out.
+
+    As 0 ≥ 0 it would leave no interior. The checker still tests it.
+    """
+    rows, constants = entry_rows(piece.affine, layout).real, piece.affine.constant.real
+    for place, (start, stop) in zip(
+        np.ndindex(constants.shape), pairwise(rows.indptr), strict=True
+    ):
+        constant = np.full((1, 1), constants[place])
+        if start < stop or constant < 0 or (strict and constant == 0):
+            lmi = Lmi(
+                constant, {}, rows.indices[start:stop], rows.data[start:stop, None, None], strict
+            )
+            yield Piece(piece.name, piece.monomial + place, Affine(constant)), lmi
+
+
 def _dilated(affine: Affine) -> Affine:
     do = Terms()
     top, bottom = (Affine(np.zeros((size, size))) for size in affine.constant.shape)
@@ -57,9 +82,7 @@ def _dilated(affine: Affine) -> Affine:
 
 
 def _real_lmi(affine: Affine, layout: Layout, strict: bool) -> Lmi:
-    terms = affine.padded()
-    factors = [affine.constant, *(f for t in terms for f in (t.left, t.right) if f is not None)]
-    is_complex = any(np.iscomplexobj(factor) and factor.imag.any() for factor in factors)
+    terms, is_complex = affine.padded(), not affine.is_real
     constant = affine.constant.real
     if is_complex and len(constant) > 1:
         constant = real_embedding(affine.constant)

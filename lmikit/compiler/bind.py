@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from lmikit.algebra.interpret import Binding, Values
+from lmikit.algebra.motion import with_helpers
 from lmikit.compiler.infer import Sizes, check_sizes, infer_shapes
-from lmikit.compiler.values import read_coefficients, set_vertices, shaped
+from lmikit.compiler.values import member, read_members, set_vertices, shaped
 from lmikit.errors import ModelError, TooLargeError, suggest
-from lmikit.language import Array, Model, Symbol, as_array
+from lmikit.language import SCALAR, Array, Model, Symbol, as_array
 from lmikit.memory import check_dense, is_large
 
 _LONGEST = 10**8
@@ -47,7 +48,7 @@ def bind(model: Model, data: Any, admit: Callable[[Binding], None] = lambda _: N
     `admit` gets the sizes alone, before any large matrix is read or made dense.
     """
     data = by_name(data)
-    counts = (*model.dimensions, *model.simplices)
+    counts = (*model.dimensions, *model.simplices.keys() - model.intervals.keys())
     doubtful = [
         name for name in counts if isinstance(data.get(name), _WorkspaceInt | _WorkspaceFloat)
     ]
@@ -82,7 +83,7 @@ def _bind(model: Model, data: dict[str, Any], admit: Callable[[Binding], None]) 
     vertices = {name: s.vertices for name, s in model.simplices.items() if s.vertices}
     for name in set(model.simplices) & set(data):
         set_vertices(vertices, name, _whole(data[name], name, 1), f'the data for "{name}"')
-    raw = {s.name: read_coefficients(s, data[s.name], vertices, sizes, _outline) for s in given}
+    raw = {s.name: read_members(s, data[s.name], vertices, sizes, _outline) for s in given}
     shapes = infer_shapes(model, given, raw, sizes)
     for name in model.sizes:
         if name not in sizes.values:
@@ -91,33 +92,59 @@ def _bind(model: Model, data: dict[str, Any], admit: Callable[[Binding], None]) 
         raise ModelError(
             f'Nothing fixes the number of vertices of {name}. Add it to the data: {{"{name}": 2}}.'
         )
-    binding = Binding(sizes.values, {name: vertices[name] for name in model.simplices}, {})
+    binding = Binding(sizes.values, with_helpers(model, vertices), {})
     if outlined := [s for s in given if any(is_large(a.shape) for a in raw[s.name].values())]:
         admit(binding)
-        raw |= {s.name: read_coefficients(s, data[s.name], vertices, sizes) for s in outlined}
-    values = {
-        s.name: {key: shaped(s, array, shapes[s.name], sizes) for key, array in raw[s.name].items()}
-        for s in given
-    }
-    check_sizes(model, binding)
+        raw |= {s.name: read_members(s, data[s.name], vertices, sizes) for s in outlined}
+    values = {s.name: _shaped(s, raw[s.name], shapes[s.name], sizes) for s in given}
+    if model.is_plain:
+        check_sizes(model, binding)
     return replace(binding, values=values)
+
+
+def _shaped(
+    symbol: Symbol, parts: Mapping[Any, Array], shape: Any, sizes: Sizes
+) -> dict[Any, Array]:
+    return {key: shaped(member(symbol, key), part, shape, sizes) for key, part in parts.items()}
+
+
+def _read_as_bound(symbol: Symbol, value: Any, binding: Binding) -> dict[Any, Array]:
+    sizes = Sizes()
+    sizes.values, sizes.sources = dict(binding.sizes), dict.fromkeys(binding.sizes, "the data")
+    parts = read_members(symbol, value, dict(binding.vertices), sizes)
+    return _shaped(symbol, parts, binding.shape(symbol), sizes)
+
+
+def rebound(model: Model, binding: Binding, data: Mapping[str, Any]) -> Values:
+    """Return new values of given symbols, checked against the sizes that they have."""
+    values, counts = {}, {**binding.sizes, **binding.vertices}
+    for name, value in data.items():
+        symbol = model.symbols.get(name)
+        if name in counts and np.array_equal(value, counts[name]):
+            continue
+        if symbol is None or not symbol.given:
+            known = [other.name for other in model.symbols.values() if other.given]
+            raise ModelError(
+                f'"{name}" is not a given symbol of this problem, and other sizes need a new '
+                f"compile. {suggest(name, known)}"
+            )
+        is_scalar = symbol.shape == SCALAR and not (symbol.over or symbol.per)
+        if is_scalar and (count := as_array(value, name).size) != 1:
+            raise ModelError(f"{name} is a scalar, but its new value has {count} entries.")
+        values[name] = _read_as_bound(symbol, value, binding)
+    return values
 
 
 def bind_unknowns(model: Model, binding: Binding, given: Any) -> Values:
     """Return values of the unknowns, checked against their sizes and structure."""
-    given, sizes, values = by_name(given), Sizes(), {}
-    sizes.values, sizes.sources = dict(binding.sizes), dict.fromkeys(binding.sizes, "the data")
+    given, values = by_name(given), {}
     unknowns = {name: symbol for name, symbol in model.symbols.items() if not symbol.given}
     for name in sorted(given.keys() ^ unknowns.keys()):
         raise ModelError(
             f'Give a value for each of {", ".join(unknowns)} and no more: see "{name}".'
         )
     for name, symbol in unknowns.items():
-        value = getattr(given[name], "coefficients", given[name])
-        parts = read_coefficients(symbol, value, dict(binding.vertices), sizes)
-        values[name] = {
-            k: shaped(symbol, part, binding.shape(symbol), sizes) for k, part in parts.items()
-        }
+        values[name] = _read_as_bound(symbol, given[name], binding)
         if not symbol.complex and any(map(np.iscomplexobj, values[name].values())):
             raise ModelError(f"{name} is a real unknown, but its value is complex.")
     return values
@@ -125,11 +152,13 @@ def bind_unknowns(model: Model, binding: Binding, given: Any) -> Values:
 
 def _check_names(model: Model, given: list[Symbol], data: dict[str, Any]) -> None:
     missing = [symbol.name for symbol in given if symbol.name not in data]
-    expected = [*(symbol.name for symbol in given), *model.sizes, *model.simplices]
+    expected = model.inputs
     lacks = f"The data lack {', '.join(missing)}." if missing else ""
     for name in data:
         if name in model.symbols and name not in expected:
             raise ModelError(f'"{name}" is an unknown, so it takes no data. Declare it with Data.')
+        if name in model.intervals:
+            raise ModelError(f'"{name}" is a parameter: all its values count, so it takes no data.')
         if name not in expected:
             raise ModelError(
                 f'The data name "{name}", which the problem does not use. '

@@ -5,9 +5,9 @@ import sympy
 from lmikit.algebra.interpret import Binding
 from lmikit.algebra.polynomial import Monomial
 from lmikit.errors import ModelError
-from lmikit.language import Array, Block, Model, Shape, Size, Symbol, shape_text, size_value
+from lmikit.language import Array, Block, Expr, Model, Shape, Size, Symbol, shape_text, size_value
 from lmikit.language.expression import Index
-from lmikit.language.sizes import size_names
+from lmikit.language.sizes import declared_names, size_names
 from lmikit.printing.text import code
 
 
@@ -75,12 +75,13 @@ def infer_shapes(
     def from_expressions() -> None:
         for pair in model.equations:
             for size, other in (pair, pair[::-1]):
-                if (number := sizes.of(other)) is not None:
+                is_declared = size_names(size) == declared_names(size)
+                if is_declared and (number := sizes.of(other)) is not None:
                     sizes.learn(size, number, "the expressions")
 
     steps = (lambda: from_data(False), from_expressions, lambda: from_data(True))
     step = 0
-    while step < len(steps) and len(sizes.values) < len(model.sizes):
+    while step < len(steps) and not sizes.values.keys() >= set(model.sizes):
         before = len(sizes.values)
         steps[step]()
         step = 0 if len(sizes.values) > before else step + 1
@@ -105,18 +106,24 @@ def wrong_shape(symbol: Symbol, array: Array, sizes: Sizes) -> ModelError:
     found = ["a number", f"a vector of {array.size}", shape_text(array.shape)][array.ndim]
     flipped = array.ndim == 2 and sizes.fits(symbol.shape, array.shape[::-1])
     hint = "Did you mean its transpose?" if flipped else "Check its rows and columns."
-    subject = f"A vertex of {symbol.name}" if symbol.over else symbol.name
+    subject = "A vertex of " * bool(symbol.over) or "A member of " * bool(symbol.per)
+    subject += symbol.name
     return ModelError(
         f"{subject} is {found} in the data, but {symbol.name} is declared "
         f"{shape_text(symbol.shape)}{sizes.explain(symbol.shape)}. {hint}"
     )
 
 
-def check_sizes(model: Model, binding: Binding) -> None:
+def check_sizes(model: Model, binding: Binding, function: Expr | None = None) -> None:
+    """Raise ModelError for sizes that do not fit in a plain model, or in a function of its matrix."""
+
     def values(*sizes: Size) -> str:
         found = " and ".join(f"{n} = {binding.sizes[n]}" for n in sorted(size_names(*sizes)))
         return f"\nHere {found}, from the data." if found else ""
 
+    for pair in () if function is None else function.needs():
+        if function is not None and binding.size(pair[0]) != binding.size(pair[1]):
+            raise ModelError(f"{function.misfit(*pair)}{values(*pair)}")
     unequal = {pair for pair in model.equations if binding.size(pair[0]) != binding.size(pair[1])}
     empty = any(min(binding.shape(node)) < 1 for node in model.symbols.values())
     if not (unequal or empty or any(isinstance(node, Index) for node in model.nodes)):
@@ -141,7 +148,7 @@ def check_sizes(model: Model, binding: Binding) -> None:
                         f"{shape_text(binding.shape(whole))}. Indices count from 0."
                     )
     for name, constraint in model.constraints.items():
-        if constraint.relation != "==" and (shape := constraint.slack.shape) in unequal:
+        if constraint.is_lmi and (shape := constraint.slack.shape) in unequal:
             raise ModelError(
                 f'constraint "{name}" is {shape_text(shape)}, but an inequality means '
                 f"definiteness and needs a square matrix.{values(*shape)}"

@@ -1,16 +1,25 @@
 """Know a problem's degree and size before it is built, and refuse what cannot be solved."""
 
 from dataclasses import dataclass
+from math import prod
 from operator import add
-from typing import Protocol
+from typing import Any, Protocol
 
 from lmikit.algebra.interpret import Binding, whole_power
+from lmikit.algebra.motion import stepped_degree, stepping
 from lmikit.algebra.polynomial import count_monomials
 from lmikit.errors import ModelError, TooLargeError
 from lmikit.language import SCALAR, Expr, Model, Symbol
 from lmikit.language.expression import Bilinear, Nonlinear
+from lmikit.language.functions import I
+from lmikit.language.indices import combinations
+from lmikit.language.matrices import LogDet
+from lmikit.language.sizes import size_names
 from lmikit.memory import default_limit
 from lmikit.printing.text import code
+
+_NODE = 40
+"""What one node of a written-out family takes, in the workspace's entries."""
 
 
 class Sized(Protocol):
@@ -37,7 +46,7 @@ class Limits:
         if size.lmis > self.lmis:
             raise TooLargeError(
                 f"The problem expands to {size.lmis:,} LMIs, and the limit is {self.lmis:,}. Lower "
-                "the degree, polya or the number of vertices, or raise the limit with "
+                "the degree, polya or the number of vertices or members, or raise the limit with "
                 "limits=lk.Limits(lmis=...) or --lmi-limit."
             )
         limit = default_limit() if self.memory is None else self.memory
@@ -58,7 +67,7 @@ class ProblemSize:
     unknowns: int
     """Real scalar unknowns."""
     entries: int
-    """The sum of the squares of the LMIs' orders."""
+    """The sum of the squares of the LMIs' orders, and 1 for each row of an entrywise inequality."""
     fourth_powers: int
     """The sum of their fourth powers, which some solvers' memory follows."""
     equations: int
@@ -78,6 +87,8 @@ def check_linear(model: Model) -> None:
     def is_nonlinear(node: Expr) -> bool:
         if isinstance(node, Bilinear):
             return all(arg.unknowns for arg in node.args)
+        if isinstance(node, LogDet):
+            return False
         return isinstance(node, Nonlinear) and bool(node.unknowns) and whole_power(node) != 1
 
     if any(map(is_nonlinear, model.nodes)):
@@ -89,6 +100,8 @@ def check_linear(model: Model) -> None:
 
 def _remedy(model: Model, node: Expr) -> str:
     names = " and ".join(sorted(node.unknowns))
+    if getattr(node, "name", "") in ("expm", "sqrtm", "null"):
+        return f"It takes given matrices alone. Make {names} given, and search over it if it is a scalar."
     if len(node.unknowns) == 1 or not isinstance(node, Bilinear):
         return (
             f"Rewrite the term in {names} as a larger block matrix by a Schur complement "
@@ -121,11 +134,16 @@ def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
     lmis = entries = fourth_powers = equations = 0
     for constraint in model.constraints.values():
         extra = 0 if constraint.relation == "==" else polya
-        count = count_monomials(vertices, [g and g + extra for g in degree(constraint.slack)])
+        own = binding.named(degree(constraint.slack))
+        for name in stepping(own):
+            own = stepped_degree(own, name)
+        count = count_monomials(vertices, [g and g + extra for g in own.values()])
         rows, cols = binding.shape(constraint.slack)
         doubling = 2 if constraint.slack.is_complex else 1
         if constraint.relation == "==":
             equations += count * doubling * rows * cols
+        elif constraint.entrywise:
+            entries += count * rows * cols
         else:
             lmis += count
             entries += count * (doubling * rows) ** 2
@@ -139,6 +157,31 @@ def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
     return ProblemSize(lmis, unknowns, entries, fourth_powers, equations, workspace)
 
 
+def least_size(model: Model, binding: Binding) -> ProblemSize:
+    """Return a size that a model with families has at least, without writing them out."""
+    widths = size_names(*(size for node in model.nodes for size in node.shape))
+    binding = Binding(dict.fromkeys(widths, 1) | dict(binding.sizes), binding.vertices, {})
+
+    def copies(indices: Any) -> int:
+        return prod(max(binding.size(index.extent), 0) for index in indices)
+
+    lmis = entries = workspace = 0
+    for constraint in model.constraints.values():
+        count = len(combinations(constraint.indices, constraint.restrictions, binding.sizes))
+        lmis += count * constraint.is_lmi
+        entries += count * prod(binding.shape(constraint.slack)) * (constraint.relation != "==")
+        free = set(constraint.indices)
+        for node in constraint.slack.walk():
+            written = min(count, copies(node.indices & free)) * copies(node.indices - free)
+            workspace += written * (prod(binding.shape(node)) + _NODE)
+    workspace += sum(
+        copies(node.indices) * _NODE for node in (model.roots().get("the objective", I)).walk()
+    )
+    unknowns = [symbol for symbol in model.symbols.values() if not symbol.given]
+    workspace += sum(copies(symbol.per) * _NODE for symbol in unknowns)
+    return ProblemSize(lmis, 0, entries, 0, 0, workspace)
+
+
 def _degree(node: Expr, args: list[tuple[int, ...]], binding: Binding) -> tuple[int, ...]:
     if isinstance(node, Symbol):
         return binding.degree(node)
@@ -148,7 +191,7 @@ def _degree(node: Expr, args: list[tuple[int, ...]], binding: Binding) -> tuple[
         return tuple(whole_power(node) * g for g in args[0])
     if isinstance(node, Nonlinear) and any(map(any, args)):
         raise ModelError(
-            f"{code(node)} is not a polynomial in the simplex's weights. "
+            f"{code(node)} is not a polynomial in the simplex's weights or the parameters. "
             "Multiply it out, or take a Schur complement."
         )
     return tuple(map(max, zip(*args, strict=True))) if args else (0,) * len(binding.vertices)

@@ -20,12 +20,17 @@ from lmikit.language import Array
 _CHUNK = 150_000
 """Numbers in one batch of products, chosen to stay in the processor's cache."""
 _NOISE = 1e-14
+_FULL = 0.1
+"""A row with more than this share of entries is quicker as a dense one."""
 
 
 def condensed(form: StandardForm) -> StandardForm:
     """Return the same form with the fewest terms, and with its small variables expanded."""
     lmis = []
     for lmi in form.lmis:
+        if not lmi.terms:
+            lmis.append(lmi)
+            continue
         lmi = lmi.expanded(form.layout, [v for v in lmi.terms if _is_cheaper_flat(v, lmi.order)])
         merged = {variable: _merge(variable, *pair) for variable, pair in lmi.terms.items()}
         lmis.append(replace(lmi, terms={v: pair for v, pair in merged.items() if len(pair[0])}))
@@ -74,19 +79,17 @@ def _merge(variable: Variable, left: Array, right: Array) -> tuple[Array, Array]
     return first.reshape(-1, order, rows), np.ascontiguousarray(right)
 
 
-def normal_matrix(form: StandardForm, storage: Array | None = None) -> Array:
-    """Return H in the coordinates y, in `storage` if it can. Only its lower triangle is valid."""
+def normal_matrix(form: StandardForm, storage: Array | None = None, rows: Any = None) -> Array:
+    """Return H in the coordinates y, in `storage` if it can. Only its lower triangle is valid.
+
+    `rows` stands for the matrix of the form's rows.
+    """
     places, size = form.layout.places, form.basis.shape[0]
     matrix = np.zeros((size, size)) if storage is None else storage
     for start in range(0, 0 if storage is None else size, 64):
         matrix[start : start + 64, : start + 64] = 0
     pairs: dict[tuple[Variable, Variable], list[tuple[Array, ...]]] = {}
-    rows = []
-    for lmi in form.lmis:
-        if lmi.order == 1:
-            rows.append(np.zeros(size))
-            rows[-1][lmi.columns] = lmi.matrices.ravel()
-            continue
+    for lmi in form.semidefinite.lmis:
         _add_scalar_columns(matrix, lmi, places)
         for u, v in combinations_with_replacement(
             sorted(lmi.terms, key=lambda v: places[v].start), 2
@@ -95,16 +98,25 @@ def normal_matrix(form: StandardForm, storage: Array | None = None) -> Array:
     for (u, v), parts in pairs.items():
         stacks = [np.concatenate(stack, axis=1) for stack in zip(*parts, strict=True)]
         _add_block(matrix[places[u], places[v]], u, v, stacks)
-    if rows:
-        matrix = scipy.linalg.blas.dsyrk(
-            1.0, np.array(rows).T, 1.0, matrix.T, lower=0, overwrite_c=1
-        ).T
+    matrix = _with_rows(matrix, form.rows.matrix if rows is None else rows)
     if scipy.sparse.issparse(form.basis) and _is_selection(form.basis):
         kept = form.basis.tocsc().indices
         return matrix if len(kept) == size else matrix[kept].take(kept, axis=1)
     matrix = np.tril(matrix)
     matrix += np.tril(matrix, -1).T
     return np.ascontiguousarray(form.basis.T @ (form.basis.T @ matrix).T)
+
+
+def _with_rows(matrix: Array, rows: Any) -> Array:
+    """Add rowsᵀ·rows to the lower triangle. Full rows go through BLAS, and the others stay sparse."""
+    is_full = np.diff(rows.indptr) > _FULL * rows.shape[1]
+    if not is_full.all():
+        sparse = rows[np.flatnonzero(~is_full)]
+        gram, rows = (sparse.T @ sparse).tocoo(), rows[np.flatnonzero(is_full)]
+        matrix[gram.row, gram.col] += gram.data
+    if not rows.shape[0]:
+        return matrix
+    return scipy.linalg.blas.dsyrk(1.0, rows.toarray().T, 1.0, matrix.T, lower=0, overwrite_c=1).T
 
 
 def _is_selection(basis: Any) -> bool:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -114,6 +115,13 @@ def scalar_lmi(constant: float, row: Array, *, strict: bool = False) -> Lmi:
     return Lmi(np.array([[constant]]), {}, columns, row[columns, None, None], strict)
 
 
+class Rows(NamedTuple):
+    """The LMIs of order 1 as one linear cone: constants + matrix·x ≥ 0, in the vector of the layout."""
+
+    constants: Array
+    matrix: Any
+
+
 @dataclass(frozen=True)
 class StandardForm:
     """Minimise cost·y subject to Fₖ(y) = constants[k] + Aₖ(y) ⪰ 0 for every k.
@@ -141,6 +149,30 @@ class StandardForm:
             dense = flat.matrices.reshape(-1, lmi.order**2)
             result.append(scipy.sparse.csc_array((self.basis[flat.columns].T @ dense).T))
         return result
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The LMIs of order 1."""
+        flat = [
+            F.expanded(self.layout, F.terms) if F.terms else F for F in self.lmis if F.order == 1
+        ]
+        entries = np.concatenate([np.zeros(0), *(lmi.matrices.ravel() for lmi in flat)])
+        columns = np.concatenate([np.zeros(0, int), *(lmi.columns for lmi in flat)])
+        starts = np.cumsum([0, *(len(lmi.columns) for lmi in flat)])
+        matrix = scipy.sparse.csr_array(
+            (entries, columns, starts), (len(flat), self.basis.shape[0])
+        )
+        return Rows(np.array([lmi.constant.item() for lmi in flat]), matrix)
+
+    @cached_property
+    def semidefinite(self) -> "StandardForm":
+        """The form without its rows."""
+        return replace(self, lmis=[lmi for lmi in self.lmis if lmi.order > 1])
+
+    def in_order(self, rows: Array, others: Iterable[Array]) -> list[Array]:
+        """Return one matrix for each LMI, from a number for each row and a matrix for each other."""
+        first, second = iter(np.reshape(rows, (-1, 1, 1))), iter(others)
+        return [next(first if lmi.order == 1 else second) for lmi in self.lmis]
 
     def apply(self, y: Array) -> list[Array]:
         """Return each Aₖ(y)."""
@@ -190,12 +222,22 @@ class StandardForm:
 
         Entries off the diagonal are multiplied by √2, so that inner products are kept.
         """
-        rows, constants = [], []
-        for lmi, coefficients in zip(self.lmis, self.coefficients, strict=True):
+        rows, constants = (
+            [scipy.sparse.csr_array(self.rows.matrix @ self.basis)],
+            [self.rows.constants],
+        )
+        larger = self.semidefinite
+        for lmi, coefficients in zip(larger.lmis, larger.coefficients, strict=True):
             i, j, weight = _triangle(lmi.order, upper)
             rows.append(scipy.sparse.diags_array(weight) @ coefficients.tocsr()[i * lmi.order + j])
             constants.append(weight * lmi.constant[i, j])
-        return scipy.sparse.vstack(rows, format="csc"), np.concatenate(constants)
+        orders = np.array([lmi.order for lmi in self.lmis], int)
+        places = np.argsort(
+            np.argsort(np.repeat(orders > 1, orders * (orders + 1) // 2), kind="stable")
+        )
+        return scipy.sparse.vstack(rows, format="csr")[places].tocsc(), np.concatenate(constants)[
+            places
+        ]
 
     def from_triangles(self, stacked: Array, *, upper: bool = False) -> list[Array]:
         """Return the symmetric matrices for a vector that is laid out as in `triangles`."""
@@ -215,6 +257,7 @@ def to_triangle(matrix: Array) -> Array:
     return weight * matrix[i, j]
 
 
+@cache
 def _triangle(order: int, upper: bool) -> tuple[Array, Array, Array]:
     j, i = np.tril_indices(order) if upper else np.triu_indices(order)
     return i, j, np.where(i == j, 1.0, np.sqrt(2))

@@ -1,12 +1,14 @@
 """Refuse an inequality that is not Hermitian, and say which blocks or terms are at fault."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy
 
 from lmikit.algebra.evaluate import Floats, Rounded
 from lmikit.algebra.interpret import Binding, Interpreter
-from lmikit.compiler.terms import Affine, Term
+from lmikit.compiler.rows import entry_rows
+from lmikit.compiler.terms import Affine, Term, Terms
 from lmikit.compiler.values import SYMMETRY_TOLERANCE, asymmetry
 from lmikit.compiler.variables import Layout, Variable
 from lmikit.language import Array, Block, Expr
@@ -58,6 +60,30 @@ def is_beyond_rounding(
     """Tell whether an asymmetry stands beside the terms as written, which may have cancelled."""
     pieces = _magnifying({fault}, binding, layout).pieces(slack, 0).values()
     return any(asymmetry(*piece).any() for piece in pieces)
+
+
+def is_symmetric_on(equalities: Sequence[Affine], affine: Affine, layout: Layout) -> bool:
+    """Tell whether each entry's difference from its mirror is a combination of some equalities."""
+    if not equalities:
+        return False
+
+    def rows(matrix: Affine) -> Array:
+        table = np.column_stack([entry_rows(matrix, layout).toarray(), matrix.constant.ravel()])
+        return np.vstack([table.real, table.imag]) if np.iscomplexobj(table) else table
+
+    known, own = np.vstack([rows(each) for each in equalities]), rows(affine)
+    gaps = own - rows(Terms().transpose(affine, True))
+    gaps[np.abs(gaps) <= SYMMETRY_TOLERANCE * np.abs(own)] = 0
+    # Each unknown and each row gets a unit of its own, so that no large term hides a small one.
+    units = np.abs(np.vstack([known, gaps])).max(axis=0)
+    known, gaps = (
+        table[table.any(axis=1)] / np.where(units > 0, units, 1) for table in (known, gaps)
+    )
+    known, gaps = (
+        table / np.abs(table).max(axis=1, keepdims=True, initial=0) for table in (known, gaps)
+    )
+    span = scipy.linalg.orth(known.T) if len(known) else known.T
+    return bool(np.abs(gaps - gaps @ span @ span.T).max(initial=0) <= SYMMETRY_TOLERANCE)
 
 
 def _magnifying(

@@ -66,6 +66,12 @@ class Affine(NamedTuple):
     constant: Array
     terms: tuple[Term, ...] = ()
 
+    @property
+    def is_real(self) -> bool:
+        """Whether no factor has an imaginary part."""
+        factors = (self.constant, *(f for t in self.terms for f in t[1:3] if f is not None))
+        return not any(np.iscomplexobj(factor) and factor.imag.any() for factor in factors)
+
     def padded(self) -> list[Term]:
         """Return the terms, each over the whole matrix."""
         return [term.padded(*self.constant.shape) for term in self.terms]
@@ -100,6 +106,21 @@ def _trace(term: Term) -> Term:
     weights = (term.right @ term.left).sum(axis=0)
     left = np.eye(weights.shape[1])[:, None, :]
     return Term(term.variable, left, weights.T[:, :, None], term.transposed)
+
+
+def _diagonal(term: Term) -> Term:
+    if term.right is None:
+        return Term(term.variable, np.diag(term.left.diagonal()), None)
+    # Entry k of the diagonal is row k of L, times X, times column k of R.
+    stack, k = np.nonzero(term.left.any(axis=2) & term.right.any(axis=1))
+    units = np.eye(term.left.shape[1])[k]
+    left = units[:, :, None] * term.left[stack, k][:, None]
+    right = term.right[stack, :, k][:, :, None] * units[:, None]
+    return (
+        Term(term.variable, left, right, term.transposed)
+        if len(k)
+        else term._replace(left=0 * term.left)
+    )
 
 
 class Terms(Arithmetic[Affine]):
@@ -171,6 +192,9 @@ class Terms(Arithmetic[Affine]):
 
     def trace(self, matrix: Affine) -> Affine:
         return Affine(np.trace(matrix.constant)[None, None], tuple(map(_trace, matrix.padded())))
+
+    def diagonal(self, matrix: Affine) -> Affine:
+        return Affine(np.diag(matrix.constant.diagonal()), tuple(map(_diagonal, matrix.padded())))
 
     def function(self, name: str, args: Sequence[Affine]) -> Affine:
         return Affine(apply_function(name, [arg.constant for arg in args]))

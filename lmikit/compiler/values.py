@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from lmikit.algebra.polynomial import Monomial, count_monomials, monomials
+from lmikit.algebra.unroll import member_name
 from lmikit.compiler.infer import Sizes, candidates, is_plain_zero, wrong_shape
 from lmikit.errors import ModelError
-from lmikit.language import Array, Shape, Symbol, as_array, hermitian_part
+from lmikit.language import SCALAR, Array, Shape, Size, Symbol, as_array, hermitian_part
 
 SYMMETRY_TOLERANCE = 1e-10
 """A matrix counts as symmetric if it is so to this fraction of its rows' largest entries."""
@@ -21,6 +22,53 @@ def set_vertices(vertices: dict[str, int], name: str, count: int, source: str) -
             f"{source} has {count} vertices, but {name} has {vertices[name]} elsewhere. "
             "Give every symbol over one simplex the same number of vertices."
         )
+
+
+def read_members(
+    symbol: Symbol, value: Any, vertices: dict[str, int], sizes: Sizes, read: Reader = as_array
+) -> dict[Monomial, Array]:
+    """Return a symbol's coefficients. In a family, their keys start with the member's subscripts."""
+    members: dict[Monomial, Any] = {(): value}
+    for index in symbol.per:
+        members = {
+            (*at, k): item
+            for at, items in members.items()
+            for k, item in enumerate(_listed(symbol, at, items, index.extent, sizes))
+        }
+    found: dict[Monomial, Array] = {}
+    for at, item in members.items():
+        parts = read_coefficients(
+            member(symbol, at), getattr(item, "coefficients", item), vertices, sizes, read
+        )
+        found |= {at + key: part for key, part in parts.items()}
+    return found
+
+
+def member(symbol: Symbol, key: Monomial) -> Symbol:
+    """Return the symbol that a key of `read_members` belongs to."""
+    name = member_name(symbol.name, key[: len(symbol.per)])
+    return symbol.variant(name=name, per=()) if symbol.per else symbol
+
+
+def _listed(symbol: Symbol, at: Monomial, items: Any, count: Size, sizes: Sizes) -> Any:
+    name = member_name(symbol.name, at)
+    if not (
+        isinstance(items, list | tuple) or (isinstance(items, np.ndarray) and items.ndim)
+    ) or not len(items):
+        raise ModelError(f"{name} is a family: give a list with a value for each member.")
+    is_last = len(at) == len(symbol.per) - 1 and symbol.shape == SCALAR and not symbol.over
+    if is_last and len(items) == 1 and np.ndim(items[0]) == 1:
+        # MATLAB has no flat vectors, so a list of scalars comes as one row.
+        items = items[0]
+    sizes.learn(count, len(items), name)
+    if (known := sizes.of(count)) is None:
+        raise ModelError(f"The length of {name} does not fix {count}. Add its sizes to the data.")
+    if known != len(items):
+        raise ModelError(
+            f"{name} is a list of {len(items)}, but it needs {count} members{sizes.explain((count, 1))}. "
+            "Give the families of one index lists of one length."
+        )
+    return items
 
 
 def read_coefficients(

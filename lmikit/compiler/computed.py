@@ -1,0 +1,80 @@
+"""The values of expm, sqrtm and null. Each is computed once, and its floats then count as data."""
+
+import numpy as np
+from flint import arb_mat, ctx
+
+from lmikit.compiler.values import asymmetry
+from lmikit.errors import ModelError
+from lmikit.evidence.exact import Exact
+from lmikit.language import Array, hermitian_part
+
+_BITS = (128, 512, 2048, 8192)
+_ACCURATE = 2.0**-70
+"""The error of an exponential before it is rounded, as a share of its largest entry."""
+_ROUNDING, _CLEAR = 1e-13, 1e-8
+"""Beside the largest, a singular value below the first is 0, and one above the second is not."""
+
+
+def computed(name: str, matrix: Exact) -> Array:
+    """Return one of the functions of a matrix. Raises ModelError with what is wrong with it."""
+    if name == "expm":
+        return _exponential(matrix)
+    return _root(matrix.floats()) if name == "sqrtm" else _null_space(matrix.floats())
+
+
+def _exponential(matrix: Exact) -> Array:
+    whole, order = matrix.embedded(), matrix.shape[0]
+    for bits in _BITS:
+        with ctx.workprec(bits):
+            balls = arb_mat(whole).exp().entries()
+        value = np.array([float(ball.mid()) for ball in balls]).reshape(whole.nrows(), -1)
+        if max(float(ball.rad()) for ball in balls) <= _ACCURATE * np.abs(value).max() < np.inf:
+            return (
+                value if len(value) == order else value[:order, :order] + 1j * value[order:, :order]
+            )
+    raise ModelError("it overflows. Rescale the data, or shorten the time.")
+
+
+def _root(matrix: Array) -> Array:
+    # In units that make the diagonal 1, rounding is of one size everywhere.
+    units = np.sqrt(np.abs(matrix.diagonal()))
+    units = np.where(units > 0, units, units.max() or 1)
+    least = np.linalg.eigvalsh(hermitian_part(matrix) / np.outer(units, units))[0]
+    if asymmetry(matrix, np.abs(matrix)).any() or least < -_ROUNDING * len(matrix):
+        raise ModelError("its matrix is not symmetric and positive semidefinite. Correct the data.")
+    order = np.argsort(-units)
+    values, vectors = np.linalg.eigh(hermitian_part(matrix)[np.ix_(order, order)])
+    vectors = vectors[np.argsort(order)]
+    return hermitian_part((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T)
+
+
+def _null_space(matrix: Array) -> Array:
+    """Return the basis. The rank must be clear once rows and columns are in units that suit them."""
+    rows = matrix / _largest(matrix, axis=1)
+    shares, plain = (_shares(each) for each in (rows / _largest(rows, axis=0), matrix))
+    rank = int(np.sum(shares > _ROUNDING))
+    if rank and (shares[rank - 1] < _CLEAR or plain[rank - 1] < _ROUNDING):
+        raise ModelError(
+            f"its rank is doubtful, as singular value {rank} is {plain[rank - 1]:.1e} of the largest. "
+            "Rescale or clean the matrix, or give a basis as data."
+        )
+    if rank == matrix.shape[1]:
+        raise ModelError("the null space is empty. Leave out the block or constraint that uses it.")
+    # A column of zeros has its unit vector in the basis, with no rounding.
+    used = np.flatnonzero(matrix.any(axis=0))
+    units = _largest(rows[:, used], axis=0)
+    basis = np.zeros((matrix.shape[1], len(used) - rank), matrix.dtype)
+    if basis.size:
+        directions = np.linalg.svd(rows[:, used] / units)[2][rank:].conj().T
+        basis[used] = np.linalg.qr(directions / units.T)[0]
+    return np.hstack([basis, np.delete(np.eye(matrix.shape[1]), used, axis=1)])
+
+
+def _largest(matrix: Array, axis: int) -> Array:
+    sizes = np.abs(matrix).max(axis=axis, keepdims=True)
+    return np.where(sizes > 0, sizes, 1)
+
+
+def _shares(matrix: Array) -> Array:
+    values = np.linalg.svd(matrix, compute_uv=False)
+    return values / (values[0] or 1)

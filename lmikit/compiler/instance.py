@@ -1,0 +1,139 @@
+"""A model with its data, and the plain model that the compiler and the checker get for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from lmikit.algebra.interpret import Binding, Interpreter, Values
+from lmikit.algebra.motion import helper
+from lmikit.algebra.polynomial import Monomial
+from lmikit.algebra.unroll import Subscripts, Unroller, member_name
+from lmikit.compiler.bind import rebound
+from lmikit.compiler.computed import computed
+from lmikit.compiler.infer import check_sizes
+from lmikit.compiler.volume import with_volume
+from lmikit.errors import ModelError, UndefinedError
+from lmikit.evidence.exact import Exact, Rationals
+from lmikit.language import Array, Constraint, Expr, Model, Symbol, code
+from lmikit.language.parameters import is_varying
+
+
+@dataclass(frozen=True)
+class Instance:
+    """`written` and `given` are the user's. In `model` and `binding`, each member is a symbol of its own."""
+
+    written: Model
+    given: Binding
+    model: Model
+    binding: Binding
+    members: Mapping[str, Mapping[Subscripts, str]] = field(default_factory=dict)
+    """The names in `model` of each constraint that has free indices."""
+    functions: Mapping[Symbol, Expr] = field(default_factory=dict)
+    """The symbols that stand for expm, sqrtm and null."""
+    ranges: Mapping[str, tuple[Expr, ...]] = field(default_factory=dict)
+    """The ends and the rate of each parameter."""
+    volume: Expr | None = None
+    """The matrix whose log determinant is maximised."""
+
+    def with_data(self, data: Mapping[str, Any]) -> tuple["Instance", frozenset[str]]:
+        """Return the instance with new values of given symbols, and the names in `model` that changed."""
+        values = rebound(self.written, self.given, data)
+        given = replace(self.given, values={**self.given.values, **values})
+        binding, changed = self._with_values(by_member(self.written, values), is_first=False)
+        return replace(self, given=given, binding=binding), changed
+
+    def exactly(self, node: Expr, unknowns: Values, binding: Binding | None = None) -> Exact:
+        """Return the value of a plain expression that depends on no simplex."""
+        return Interpreter(Rationals(unknowns), binding or self.binding).plain(node)
+
+    def _with_values(self, new: Values, *, is_first: bool) -> tuple[Binding, frozenset[str]]:
+        """Return the binding with some values changed, and with all that is computed from them."""
+        sizes, values, changed = dict(self.binding.sizes), {**self.binding.values, **new}, set(new)
+        binding = Binding(sizes, self.binding.vertices, values)
+        for symbol, node in self.functions.items():
+            if is_first or changed & node.names:
+                values[symbol.name] = {(): self._function(node, binding, sizes)}
+                changed.add(symbol.name)
+        for name, ends in self.ranges.items():
+            if is_first or any(changed & end.names for end in ends):
+                values |= _interval(name, [self.exactly(end, {}, binding).floats() for end in ends])
+                changed.add(name)
+        return binding, frozenset(changed)
+
+    def _function(self, node: Any, binding: Binding, sizes: dict[str, int]) -> Array:
+        if is_varying(node):
+            raise ModelError(f"{code(node)} is not a polynomial in the weights or parameters.")
+        check_sizes(Model({node.name: node.args[0] == 0}), binding, node)
+        try:
+            value = computed(node.name, self.exactly(node.args[0], {}, binding))
+        except OverflowError:
+            raise UndefinedError(f"{code(node)} overflows. Rescale the data.") from None
+        except ModelError as error:
+            raise UndefinedError(f"{code(node)} has no value for this data: {error}") from None
+        if (
+            node.name == "null"
+            and (known := sizes.setdefault(str(node.shape[1]), value.shape[1])) != value.shape[1]
+        ):
+            raise UndefinedError(
+                f"{code(node)} has {value.shape[1]} columns here, but {known} for another member or "
+                "the earlier data. Give each width a constraint or a compile of its own."
+            )
+        return value
+
+
+def instantiate(written: Model, given: Binding) -> Instance:
+    """Return the instance of a model for its data. Raises ModelError, naming the member at fault."""
+    if written.is_plain:
+        return Instance(written, given, written, given)
+    unroll, members = Unroller(given.sizes), {}
+    constraints: dict[str, Constraint] = {}
+    for name, constraint in written.constraints.items():
+        found = unroll.members(name, constraint)
+        constraints |= dict(found.values())
+        if constraint.indices:
+            members[name] = {at: label for at, (label, _) in found.items()}
+    goal, volume = (
+        None if x is None else unroll(x, {}) for x in (written.objective, written.volume)
+    )
+    ranges = {
+        name: tuple(unroll(end, {}) for end in interval.ends)
+        for name, interval in written.intervals.items()
+    }
+    model = Model(constraints, goal, written.sense)
+    start = Instance(written, given, model, given, members, unroll.computed, ranges, volume)
+    binding, _ = start._with_values(by_member(written, given.values), is_first=True)
+    check_sizes(model, binding)
+    if volume is not None:
+        if is_varying(volume):
+            raise ModelError(
+                f"The objective {code(written.objective)} varies over a simplex. Bound its matrix "
+                "from below by a constant unknown, and take the logdet of that."
+            )
+        parts = (part for name in volume.names for part in binding.values.get(name, {}).values())
+        is_complex = volume.is_complex or any(map(np.iscomplexobj, parts))
+        model = with_volume(constraints, volume, binding.shape(volume)[0], is_complex)
+    return replace(start, model=model, binding=binding)
+
+
+def by_member(written: Model, values: Values) -> Values:
+    """Return values with each member of a family under its own name. Their keys start with its subscripts."""
+    found: dict[str, dict[Monomial, Array]] = {}
+    for name, parts in values.items():
+        count = len(written.symbols[name].per)
+        for key, part in parts.items():
+            found.setdefault(member_name(name, key[:count]), {})[key[count:]] = part
+    return found
+
+
+def _interval(name: str, ends: list[Array]) -> dict[str, dict[Monomial, Array]]:
+    low, high, *rate = ends
+    if any(map(np.iscomplexobj, ends)) or low > high or (rate and rate[0] < 0):
+        speed = f" at the rate {rate[0].item():g}" if rate else ""
+        raise UndefinedError(
+            f"The parameter {name} runs from {low.item():g} to {high.item():g}{speed}. Its ends must "
+            "be real and in order, and a rate at least 0."
+        )
+    rates: dict[str, dict[Monomial, Array]] = {helper("rate", name): {(): v} for v in rate}
+    return {name: {(1, 0): low, (0, 1): high}, **rates}
