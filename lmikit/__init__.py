@@ -20,6 +20,8 @@ from lmikit.formats.data import load_data
 from lmikit.formats.theorems import load, parse
 from lmikit.language import Array, Constraint, Expr, as_array, block
 from lmikit.language.blocks import blockdiag, star
+from lmikit.language.entrywise import entrywise
+from lmikit.language.families import total as sum  # noqa: F401
 from lmikit.language.functions import (
     He,
     I,
@@ -34,6 +36,10 @@ from lmikit.language.functions import (
     trace,
     zeros,
 )
+from lmikit.language.indices import indices
+from lmikit.language.matrices import col, diag, expm, logdet, null, ones, selectors, sqrtm
+from lmikit.language.parameters import Parameter, dot
+from lmikit.language.parameters import one_step_on as next  # noqa: F401
 from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import dims
 from lmikit.language.symbols import Data, Diagonal, Hermitian, Matrix, Scalar, Skew, Symmetric
@@ -47,6 +53,7 @@ from lmikit.solving.solution import Solution
 
 __version__ = "0.1.0"
 
+# `sum` and `next` are public too. They are not listed, so that `import *` leaves Python's own alone.
 __all__ = [
     "Answer",
     "Array",
@@ -63,6 +70,7 @@ __all__ = [
     "Limits",
     "Matrix",
     "ModelError",
+    "Parameter",
     "Problem",
     "Scalar",
     "SearchResult",
@@ -78,30 +86,41 @@ __all__ = [
     "bisect",
     "block",
     "blockdiag",
+    "col",
     "compare",
     "congruence",
     "cos",
     "define",
+    "diag",
     "dims",
+    "dot",
     "eliminate_uncertainty",
+    "entrywise",
     "exp",
     "expand",
+    "expm",
     "eye",
     "finsler",
+    "indices",
     "inv",
     "kron",
     "lemmas",
     "load",
     "load_data",
+    "logdet",
+    "null",
+    "ones",
     "oracles",
     "parse",
     "regions",
     "schur_complement",
     "schur_expand",
     "search",
+    "selectors",
     "sin",
     "solvers",
     "sqrt",
+    "sqrtm",
     "star",
     "substitute",
     "suggest",

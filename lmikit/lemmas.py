@@ -5,6 +5,7 @@ The lemmas whose names end in `_matrix` take the products P·A and P·B, so that
 can stand for them, and return the matrix that must be negative definite.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,8 @@ def h2_matrix(P: Expr, PA: Expr, PB: Expr, *, dt: Any = 0, weight: Any = 1) -> E
 
 def pole_region(A: Any, P: Expr, region: Region) -> Constraint:
     """With P > 0: every eigenvalue of A lies in the region."""
-    return pole_region_matrix(P, P @ A, region.L, region.M) < 0
+    L, M, conditions = region._terms()
+    return replace(pole_region_matrix(P, P @ A, L, M) < 0, conditions=conditions)
 
 
 def pole_region_matrix(P: Expr, PA: Expr, L: Any, M: Any) -> Expr:

@@ -1,26 +1,30 @@
 """The problem that users hold."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from types import MappingProxyType
 from typing import Any
 
 from lmikit.algebra.interpret import Binding
+from lmikit.algebra.substitute import map_symbols
 from lmikit.backends.base import Backend
 from lmikit.backends.choose import choose_backend
 from lmikit.backends.threads import blas_threads
 from lmikit.compiler.assemble import assemble
-from lmikit.compiler.bind import bind, bind_unknowns, by_name
+from lmikit.compiler.bind import bind, by_name
+from lmikit.compiler.instance import Instance, instantiate
 from lmikit.compiler.lower import Lowered, lower
-from lmikit.compiler.measure import Limits, ProblemSize, check_linear, measure
+from lmikit.compiler.measure import Limits, ProblemSize, check_linear, least_size, measure
 from lmikit.compiler.sdpa import sdpa_text
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, suggest
 from lmikit.evidence.points import Report
 from lmikit.files import PathLike, write_file
 from lmikit.language import Constraint, Expr, Model, Symbol
+from lmikit.language.entrywise import restated
 from lmikit.language.model import make_model
 from lmikit.printing.problem import as_latex, as_text
-from lmikit.solving.check import check_point
+from lmikit.solving.check import check_values
 from lmikit.solving.runner import Options
 from lmikit.solving.solution import Solution
 from lmikit.solving.strategy import decide
@@ -75,7 +79,26 @@ class Problem:
     @property
     def inputs(self) -> tuple[str, ...]:
         """Every name that the data may hold: given symbols, sizes and simplices."""
-        return (*self.given, *self._model.sizes, *self._model.simplices)
+        return self._model.inputs
+
+    def fix(self, *unknowns: object) -> "Problem":
+        """Return the problem in which some unknowns are given, so that their values come with the data."""
+        names = {str(getattr(unknown, "name", unknown)) for unknown in unknowns}
+        for name in sorted(names - self.unknowns.keys()):
+            raise ModelError(f'There is no unknown "{name}". {suggest(name, self.unknowns)}')
+
+        def fixed(side: Any) -> Any:
+            if side is None:
+                return None
+            return map_symbols(side, lambda s: s.variant(given=True) if s.name in names else s)
+
+        constraints = {
+            name: replace(
+                restated(old, fixed(old.left), fixed(old.right)), assumptions=old.assumptions
+            )
+            for name, old in self.constraints.items()
+        }
+        return Problem(constraints, fixed(self.minimize), fixed(self.maximize))
 
     def solve(
         self,
@@ -97,11 +120,11 @@ class Problem:
     def compile(
         self, data: Mapping[Any, Any] | None = None, *, polya: int = 0, limits: Limits | None = None
     ) -> "CompiledProblem":
-        """Return the problem bound to its data, to be solved again with new given scalars."""
+        """Return the problem bound to its data, to be solved again with new values of the same sizes."""
         return self._compile(data, polya, limits, None)
 
     def size(self, data: Mapping[Any, Any] | None = None, *, polya: int = 0) -> ProblemSize:
-        """Return the numbers of LMIs and of scalar unknowns, without building anything."""
+        """Return the numbers of LMIs and of scalar unknowns, without building any matrix."""
         return self._bind(data, polya)[1]
 
     def check(
@@ -112,10 +135,8 @@ class Problem:
         The report is true if they pass, by the rule for a solver's points: an inequality that has an
         interior must hold exactly. It has `margins`, `failed`, `sharpened` and `objective`.
         """
-        binding, size = self._bind(data, polya)
-        unknowns = bind_unknowns(self._model, binding, values)
-        options = Options(choose_backend(None, size))
-        return check_point(self._model, binding, polya, unknowns, options)
+        instance, size = self._bind(data, polya)
+        return check_values(instance, polya, values, Options(choose_backend(None, size)))
 
     def to_picos(
         self, data: Mapping[Any, Any] | None = None, *, margin: float | None = None, polya: int = 0
@@ -162,25 +183,34 @@ class Problem:
 
     def _bind(
         self, data: Any, polya: int, admit: Callable[[ProblemSize], None] = lambda _: None
-    ) -> tuple[Binding, ProblemSize]:
+    ) -> tuple[Instance, ProblemSize]:
         if not isinstance(polya, Integral) or polya < 0:
             raise ModelError(
                 f"polya is {polya!r}, but it is a degree: a whole number of at least 0."
             )
-        check_linear(self._model)
-        binding = bind(self._model, data, lambda sizes: admit(measure(self._model, sizes, polya)))
-        admit(size := measure(self._model, binding, polya))
-        return binding, size
+        check_linear(model := self._model)
+
+        def admit_sizes(sizes: Binding) -> None:
+            admit(measure(model, sizes, polya) if model.is_plain else least_size(model, sizes))
+
+        binding = bind(model, data, admit_sizes)
+        if not model.is_plain:
+            admit_sizes(binding)
+        instance = instantiate(model, binding)
+        admit(size := measure(instance.model, instance.binding, polya))
+        return instance, size
 
     def _compile(
         self, data: Any, polya: int, limits: Limits | None, solver: Solver
     ) -> "CompiledProblem":
         room = limits or Limits()
-        binding, size = self._bind(
+        instance, size = self._bind(
             data, polya, lambda size: room.check(size, choose_backend(solver, size))
         )
         with blas_threads():
-            return CompiledProblem(lower(self._model, binding, polya), size, room)
+            return CompiledProblem(
+                instance, lower(instance.model, instance.binding, polya), size, room
+            )
 
 
 class CompiledProblem:
@@ -193,15 +223,19 @@ class CompiledProblem:
     3.0
     """
 
-    def __init__(self, lowered: Lowered, size: ProblemSize, limits: Limits) -> None:
-        self._lowered, self._limits = lowered, limits
+    def __init__(
+        self, instance: Instance, lowered: Lowered, size: ProblemSize, limits: Limits
+    ) -> None:
+        self._instance, self._lowered, self._limits = instance, lowered, limits
         self.size = size
 
     def update(self, data: Mapping[Any, Any] | None) -> "CompiledProblem":
-        """Return the problem with new values of given scalars. Only what holds them is redone."""
-        if not (scalars := by_name(data)):
+        """Return the problem with new values of given symbols. Only what holds them is redone."""
+        if not (values := by_name(data)):
             return self
-        return CompiledProblem(self._lowered.with_scalars(scalars), self.size, self._limits)
+        instance, changed = self._instance.with_data(values)
+        lowered = self._lowered.with_values(instance.binding, changed)
+        return CompiledProblem(instance, lowered, self.size, self._limits)
 
     def solve(
         self,
@@ -212,7 +246,7 @@ class CompiledProblem:
         verbose: bool = False,
         solver_options: Mapping[str, Any] | None = None,
     ) -> Solution:
-        """Return the checked solution, with the given scalars in `data` changed for this call."""
+        """Return the checked solution, with the given symbols in `data` changed for this call."""
         return self.update(data)._solve(solver, time_limit, verbose, solver_options)
 
     def _solve(
@@ -228,17 +262,18 @@ class CompiledProblem:
         self._limits.check(self.size, backend)
         room = (self.size, self._limits) if solver is None else None
         options = Options(backend, time_limit, verbose, solver_options or {}, room, is_brief)
-        return Solution(
-            lowered.model, lowered.binding, lowered.polya, options, decide(lowered, options)
-        )
+        return Solution(self._instance, lowered.polya, options, decide(lowered, options))
 
 
 def _check_without_data(model: Model) -> None:
     """Raise ModelError for a small constraint that holds no data and is not symmetric."""
+    if any(constraint.relation == "==" for constraint in model.constraints.values()):
+        # An equality may make it symmetric.
+        return
     for name, constraint in model.constraints.items():
-        if constraint.slack.names != constraint.slack.unknowns:
-            continue
         part = model.only([name])
+        if constraint.slack.names != constraint.slack.unknowns or not part.is_plain:
+            continue
         try:
             check_linear(part)
             binding = bind(part, dict.fromkeys([*part.sizes, *part.simplices], 2))
@@ -246,5 +281,5 @@ def _check_without_data(model: Model) -> None:
         except ModelError:
             continue
         # A size that is 1 in the data would make any matrix symmetric, but not the theorem right.
-        if size.entries + size.unknowns + size.workspace // 10 < 10_000 and not size.equations:
+        if size.entries + size.unknowns + size.workspace // 10 < 10_000:
             lower(part, binding, 0)

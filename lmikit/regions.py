@@ -1,23 +1,27 @@
 """LMI regions of the complex plane: the z with L + z·M + z̄·Mᵀ < 0 (Chilali and Gahinet)."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
 
 from lmikit.errors import ModelError
-from lmikit.language import Array, as_array
+from lmikit.language import SCALAR, Array, Constraint, Expr, as_array, as_expr, block, fit
+from lmikit.language.blocks import blockdiag
+from lmikit.language.functions import cos, sin
 
 __all__ = ["Disk", "HalfPlane", "HorizontalStrip", "Parabola", "Region", "Sector", "Strip"]
 _RANK = 1e-12
 """A singular value of M under this share of the largest is rounding."""
+_Terms = tuple[Any, Any, tuple[Constraint, ...]]
 
 
 class Region:
     """The open region L + z·M + z̄·Mᵀ < 0. Join regions with &.
 
-    Raises ModelError if the region, or an intersection, is empty.
+    Raises ModelError if the region, or an intersection, is empty. A named shape may take given
+    scalars for its numbers, and then serves `lemmas.pole_region` alone.
 
     >>> region = Disk(-3, 2) & HalfPlane(-2)
     >>> region.contains(-3 + 1j), region.contains(-1.5)
@@ -38,6 +42,20 @@ class Region:
         vars(self).update(L=first, M=second)
         if not self._has_point():
             raise ModelError(f"The region {self!r} is empty. Widen it, or drop one of its parts.")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("L", "M") and "_symbolic" in vars(self):
+                raise ModelError(
+                    f"The region {self!r} holds symbols, so only lemmas.pole_region takes it. "
+                    "Give it numbers here."
+                )
+            raise AttributeError(name)
+
+    def _terms(self) -> _Terms:
+        """Return L, M, and the conditions on the region's symbols under which they describe it."""
+        return vars(self).get("_symbolic") or (self.L, self.M, ())
 
     def _has_point(self) -> bool:
         # The region is convex and its own mirror image, so it is empty unless it meets the real
@@ -83,7 +101,11 @@ class Region:
 class _Intersection(Region):
     def __init__(self, *members: Region) -> None:
         vars(self)["members"] = members
-        self._set(*(scipy.linalg.block_diag(*(getattr(r, name) for r in members)) for name in "LM"))
+        Ls, Ms, conditions = zip(*(member._terms() for member in members), strict=True)
+        if any(isinstance(L, Expr) for L in Ls):
+            vars(self)["_symbolic"] = blockdiag(*Ls), blockdiag(*Ms), sum(conditions, ())
+        else:
+            self._set(scipy.linalg.block_diag(*Ls), scipy.linalg.block_diag(*Ms))
 
     members: tuple[Region, ...]
 
@@ -101,15 +123,29 @@ class _Shape(Region):
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            label = f"{type(self).__name__}'s {field.name}"
-            value = as_array(getattr(self, field.name), label)
+            label, given = f"{type(self).__name__}'s {field.name}", getattr(self, field.name)
+            if isinstance(given, Expr):
+                if given.shape != SCALAR or given.is_complex:
+                    raise ModelError(f"{label} must be a real scalar, not {given}.")
+                continue
+            value = as_array(given, label)
             if value.size != 1 or np.iscomplexobj(value):
                 raise ModelError(f"{label} must be one real number, not {value}.")
             vars(self)[field.name] = value.item()
-        self._set(*self._matrices())
+        if any(isinstance(getattr(self, field.name), Expr) for field in fields(self)):
+            L, M = (
+                block([[fit(as_expr(x), 1, 1) for x in row] for row in m]) for m in self._matrices()
+            )
+            conditions = tuple(each for each in self._conditions() if isinstance(each, Constraint))
+            vars(self)["_symbolic"] = L, M, conditions
+        else:
+            self._set(*self._matrices())
 
-    def _matrices(self) -> tuple[object, object]:
+    def _matrices(self) -> tuple[Any, Any]:
         raise NotImplementedError
+
+    def _conditions(self) -> tuple[Any, ...]:
+        return ()
 
     def __repr__(self) -> str:
         values = ", ".join(
@@ -125,7 +161,7 @@ class Disk(_Shape):
     center: float
     radius: float
 
-    def _matrices(self) -> tuple[object, object]:
+    def _matrices(self) -> tuple[Any, Any]:
         return [[-self.radius, -self.center], [-self.center, -self.radius]], [[0, 1], [0, 0]]
 
 
@@ -135,8 +171,8 @@ class HalfPlane(_Shape):
 
     right: float
 
-    def _matrices(self) -> tuple[object, object]:
-        return -2 * self.right, 1
+    def _matrices(self) -> tuple[Any, Any]:
+        return [[-2 * self.right]], [[1]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,8 +182,8 @@ class Strip(_Shape):
     left: float
     right: float
 
-    def _matrices(self) -> tuple[object, object]:
-        return np.diag([-2 * self.right, 2 * self.left]), np.diag([1, -1])
+    def _matrices(self) -> tuple[Any, Any]:
+        return [[-2 * self.right, 0], [0, 2 * self.left]], [[1, 0], [0, -1]]
 
     @property
     def parts(self) -> tuple[Region, ...]:
@@ -160,8 +196,8 @@ class HorizontalStrip(_Shape):
 
     height: float
 
-    def _matrices(self) -> tuple[object, object]:
-        return -2 * self.height * np.eye(2), [[0, 1], [-1, 0]]
+    def _matrices(self) -> tuple[Any, Any]:
+        return [[-2 * self.height, 0], [0, -2 * self.height]], [[0, 1], [-1, 0]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -170,13 +206,18 @@ class Sector(_Shape):
 
     half_angle: float
 
-    def _matrices(self) -> tuple[object, object]:
-        if not 0 < self.half_angle <= np.pi / 2:
+    def _matrices(self) -> tuple[Any, Any]:
+        angle: Any = self.half_angle
+        if isinstance(angle, Expr):
+            return [[0, 0], [0, 0]], [[sin(angle), cos(angle)], [-cos(angle), sin(angle)]]
+        if not 0 < angle <= np.pi / 2:
             raise ModelError(
                 f"{self!r} is empty or not convex. Give a half angle in radians, above 0 and up to π/2."
             )
-        sin, cos = np.sin(self.half_angle), np.cos(self.half_angle)
-        return np.zeros((2, 2)), [[sin, cos], [-cos, sin]]
+        return np.zeros((2, 2)), [[np.sin(angle), np.cos(angle)], [-np.cos(angle), np.sin(angle)]]
+
+    def _conditions(self) -> tuple[Any, ...]:
+        return self.half_angle > 0, self.half_angle <= np.pi / 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,7 +227,10 @@ class Parabola(_Shape):
     a: float
     b: float
 
-    def _matrices(self) -> tuple[object, object]:
-        if self.b <= 0:
+    def _matrices(self) -> tuple[Any, Any]:
+        if not isinstance(self.b, Expr) and self.b <= 0:
             raise ModelError(f"{self!r} needs b > 0, so that it opens to the left.")
         return [[2 * self.a / self.b, 0], [0, -1]], [[1 / self.b, 0.5], [-0.5, 0]]
+
+    def _conditions(self) -> tuple[Any, ...]:
+        return (self.b > 0,)

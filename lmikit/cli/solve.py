@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from lmikit.algebra.polynomial import MatrixPolynomial
+from lmikit.algebra.unroll import member_name
 from lmikit.backends.choose import solver_table
 from lmikit.cli.output import check_output, echo_json, json_option, solver_option
 from lmikit.compiler.measure import Limits
@@ -148,9 +149,20 @@ def _counts(problem: Problem, source: str, table: dict[str, Any]) -> dict[str, A
 
 
 def _as_array(value: Any) -> Any:
-    """Return a value over a simplex as the stack of its coefficients."""
+    """Return a family as the stack of its members, and a polynomial as that of its coefficients."""
+    if isinstance(value, list):
+        return np.array([_as_array(member) for member in value])
     is_polynomial = isinstance(value, MatrixPolynomial)
     return np.array(list(value.coefficients.values())) if is_polynomial else value
+
+
+def _matrices(name: str, value: Any, at: tuple[int, ...] = ()) -> list[str]:
+    if isinstance(value, list):
+        return [
+            text for k, member in enumerate(value) for text in _matrices(name, member, (*at, k))
+        ]
+    parts = getattr(value, "coefficients", {(): value}).items()
+    return [format_matrix(member_name(member_name(name, at), key), part) for key, part in parts]
 
 
 def _report(problem: Problem, solution: Solution, values: dict[str, Any]) -> str:
@@ -163,7 +175,6 @@ def _report(problem: Problem, solution: Solution, values: dict[str, Any]) -> str
         lines.append(f"value: {solution.value:.7g}")
     if len(values) > 20 or sum(map(np.size, values.values())) > _MOST_PRINTED:
         return "\n".join([*lines, "The unknowns are too many to print. Use --out FILE or --json."])
-    for name in values:
-        parts = getattr(solution[name], "coefficients", {"": values[name]})
-        lines += [format_matrix(f"{name}{list(key) or ''}", part) for key, part in parts.items()]
-    return "\n".join(lines)
+    return "\n".join(
+        [*lines, *(text for name in values for text in _matrices(name, solution[name]))]
+    )

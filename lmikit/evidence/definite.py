@@ -15,6 +15,8 @@ def is_positive(matrix: Exact, floats: Array, *, strict: bool) -> bool:
 
     `floats` are its nearest floats. They settle most cases, and exact arithmetic settles the rest.
     """
+    if matrix.shape == (1, 1):
+        return bool(matrix.real[0, 0] > 0 if strict else matrix.real[0, 0] >= 0)
     floats = real_embedding(floats) if np.iscomplexobj(floats) else floats
     if _cholesky_proves(floats):
         return True

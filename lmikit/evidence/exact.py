@@ -129,6 +129,13 @@ def _trace(matrix: fmpq_mat) -> fmpq_mat:
     return fmpq_mat(1, 1, [sum(matrix[k, k] for k in range(matrix.nrows()))])
 
 
+def _diagonal(matrix: fmpq_mat) -> fmpq_mat:
+    result = fmpq_mat(matrix.nrows(), matrix.ncols())
+    for k in range(matrix.nrows()):
+        result[k, k] = matrix[k, k]
+    return result
+
+
 class Rationals(Arithmetic[Exact]):
     """Arithmetic with no rounding. Each unknown is the exact sum of its values in `parts`.
 
@@ -170,6 +177,9 @@ class Rationals(Arithmetic[Exact]):
 
     def trace(self, matrix: Exact) -> Exact:
         return matrix.each(_trace)
+
+    def diagonal(self, matrix: Exact) -> Exact:
+        return matrix.each(_diagonal)
 
     def inner(self, first: Exact, second: Exact) -> Exact:
         count = first.shape[0] * first.shape[1]

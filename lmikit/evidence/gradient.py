@@ -53,7 +53,7 @@ class Tape(Arithmetic[Step], Generic[T]):
                 if not source.is_zero:
                     arrived.setdefault(source, []).append(pull(gradient))
         gradients = {
-            key: self._structured(symbol.structure, step.shape[0], do.add(arrived[step]))
+            key: self._structured(symbol.structure, do.add(arrived[step]))
             for key, (symbol, step) in self.unknowns.items()
             if step in arrived
         }
@@ -133,6 +133,9 @@ class Tape(Arithmetic[Step], Generic[T]):
         pull = partial(self.do.scale, matrix=self.do.constant(np.eye(matrix.shape[0])))
         return self._record((1, 1), [matrix], self.do.trace, [pull])
 
+    def diagonal(self, matrix: Step) -> Step:
+        return self._record(matrix.shape, [matrix], self.do.diagonal, [self.do.diagonal])
+
     def function(self, name: str, args: Sequence[Step]) -> Step:
         return self._kept(Step(args[0].shape, self.do.function(name, [arg.value for arg in args])))
 
@@ -166,17 +169,13 @@ class Tape(Arithmetic[Step], Generic[T]):
     def _adjoint(self, matrix: T) -> T:
         return self.do.transpose(matrix, True)
 
-    def _structured(self, structure: str, order: int, gradient: T) -> T:
+    def _structured(self, structure: str, gradient: T) -> T:
         """Return the part of a gradient that an unknown of this structure can feel."""
         do = self.do
         if structure == "full":
             return gradient
         if structure == "diagonal":
-            spans = [range(k, k + 1) for k in range(order)]
-            zero = do.number(0)
-            return do.block(
-                [[do.take(gradient, i, i) if i == j else zero for j in spans] for i in spans]
-            )
+            return do.diagonal(gradient)
         mirror = do.transpose(gradient, structure == "hermitian")
         mirror = do.scale(do.number(-1), mirror) if structure == "skew" else mirror
         return do.scale(do.number(0.5), do.add([gradient, mirror]))

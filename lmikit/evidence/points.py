@@ -127,6 +127,8 @@ def _finding(statement: Statement, key: Key, slack: Exact, size: Array) -> Findi
         return Finding(-np.inf, -np.inf, False)
     if statement.is_equality(key):
         margin = 0.0 - float(np.abs(floats).max())
+    elif floats.size == 1:
+        margin = floats.real.item()
     elif passed and (clear := _clearance(floats, size)):
         return Finding(*clear, True)
     else:

@@ -1,10 +1,11 @@
 """A problem as the user stated it, evaluated exactly and by the size of its terms."""
 
 from collections.abc import Callable, Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
 from lmikit.algebra.evaluate import Floats, Rounded
 from lmikit.algebra.interpret import Arithmetic, Binding, Interpreter, Values
@@ -23,7 +24,8 @@ _EXACT_BITS = 40
 """A float of at most so many bits, such as 3, 0.25 or 1e9, was meant as it is."""
 
 Key = tuple[str, Monomial]
-"""One coefficient of a constraint or of an unknown: its name, and a monomial."""
+"""One coefficient of a constraint or of an unknown: its name, and a monomial. In an entrywise
+inequality each entry is a constraint of its own, and its row and column follow the monomial."""
 OBJECTIVE: Key = ("", ())
 
 
@@ -60,14 +62,16 @@ class Statement:
         interpreter.known.update(self._given)
         found = self._pieces(interpreter)
         self._given = {node: x for node, x in interpreter.known.items() if not node.unknowns}
-        return {
-            key: value if key == OBJECTIVE or self.is_equality(key) else value.hermitian()
-            for key, value in found.items()
-        }
+        for key in found.keys() - {OBJECTIVE}:
+            found[key] = (
+                found[key].hermitian() if self.model.constraints[key[0]].is_lmi else found[key]
+            )
+        return self._by_entry(found, _exact_entries)
 
     def shaken_slacks(self, seed: int, *parts: Values) -> dict[Key, Exact]:
         """Return the same for data that are off at random, by as much as their rounding explains."""
-        return self._pieces(Interpreter(_Shaken(seed, *parts), self.binding))
+        found = self._pieces(Interpreter(_Shaken(seed, *parts), self.binding))
+        return self._by_entry(found, _exact_entries)
 
     @cached_property
     def constants(self) -> dict[Key, Exact]:
@@ -129,7 +133,8 @@ class Statement:
     def gradient(self, weights: Mapping[Key, Exact]) -> Gradient:
         """Return the weighted sum of the slacks. Its slopes are exact before they are rounded."""
         tape, outputs = self._exact_tape
-        slopes, constant = tape.backward((outputs[key], Z) for key, Z in weights.items())
+        whole = self._by_matrix(weights, outputs, _exact_matrix)
+        slopes, constant = tape.backward((outputs[key], Z) for key, Z in whole.items())
         felt = {
             key: slope if self.model.symbols[key[0]].complex else Exact(slope.real)
             for key, slope in slopes.items()
@@ -139,7 +144,8 @@ class Statement:
     def gradient_sizes(self, weights: Mapping[Key, Array]) -> dict[Key, Array]:
         """Return the size of the terms of each slope, for weights of these sizes."""
         tape, outputs = self._float_tape
-        slopes, _ = tape.backward((outputs[key], Rounded(Z, Z)) for key, Z in weights.items())
+        whole = self._by_matrix(weights, outputs, _float_matrix)
+        slopes, _ = tape.backward((outputs[key], Rounded(Z, Z)) for key, Z in whole.items())
         return {key: slope.magnitude for key, slope in slopes.items()}
 
     def unit(self, key: Key) -> Array:
@@ -160,7 +166,39 @@ class Statement:
     def _magnitudes(self, arithmetic: Arithmetic[Rounded]) -> dict[Key, Array]:
         with np.errstate(all="ignore"):
             found = self._pieces(Interpreter(arithmetic, self.binding))
-        return {key: piece.magnitude for key, piece in found.items()}
+        sizes = {key: piece.magnitude for key, piece in found.items()}
+        return self._by_entry(sizes, lambda size: size.reshape(-1, 1, 1))
+
+    def _is_entrywise(self, key: Key) -> bool:
+        return key != OBJECTIVE and self.model.constraints[key[0]].entrywise
+
+    def _by_entry(
+        self, matrices: Mapping[Key, Any], entries: Callable[[Any], Any]
+    ) -> dict[Key, Any]:
+        """Return matrices with those of entrywise inequalities taken apart, row by row."""
+        found = {}
+        for key, matrix in matrices.items():
+            if not self._is_entrywise(key):
+                found[key] = matrix
+                continue
+            places = product(*map(range, matrix.shape))
+            found |= {
+                (key[0], key[1] + at): x for at, x in zip(places, entries(matrix), strict=True)
+            }
+        return found
+
+    def _by_matrix(
+        self, weights: Mapping[Key, Any], outputs: Mapping[Key, Step], joined: Callable[..., Any]
+    ) -> dict[Key, Any]:
+        """Return the inverse of `_by_entry`, with 0 for the entries that are missing."""
+        found: dict[Key, Any] = {}
+        entries: dict[Key, dict[Monomial, Any]] = {}
+        for key, weight in weights.items():
+            if self._is_entrywise(key):
+                entries.setdefault((key[0], key[1][:-2]), {})[key[1][-2:]] = weight
+            else:
+                found[key] = weight
+        return found | {key: joined(outputs[key].shape, own) for key, own in entries.items()}
 
     def _pieces(self, interpreter: Interpreter[T]) -> dict[Key, T]:
         pieces = {}
@@ -171,6 +209,24 @@ class Statement:
         if self.model.objective is not None:
             pieces[OBJECTIVE] = interpreter.plain(self.model.objective)
         return pieces
+
+
+def _exact_entries(matrix: Exact) -> list[Exact]:
+    return [Exact(fmpq_mat(1, 1, [entry])) for entry in matrix.real.entries()]
+
+
+def _exact_matrix(shape: tuple[int, int], entries: Mapping[Any, Exact]) -> Exact:
+    matrix = fmpq_mat(*shape)
+    for place, entry in entries.items():
+        matrix[place] = entry.real[0, 0]
+    return Exact(matrix)
+
+
+def _float_matrix(shape: tuple[int, int], entries: Mapping[Any, Array]) -> Array:
+    matrix = np.zeros(shape)
+    for place, entry in entries.items():
+        matrix[place] = entry.item()
+    return matrix
 
 
 def each_part(values: Values, operation: Callable[[Array], Array]) -> Values:

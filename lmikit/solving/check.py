@@ -1,10 +1,14 @@
 """Check a point that came from elsewhere, by the rule that a solver's points are held to."""
 
 from dataclasses import replace
+from typing import Any
 
 from lmikit.algebra.interpret import Binding, Values
 from lmikit.backends.threads import blas_threads
+from lmikit.compiler.bind import bind_unknowns
+from lmikit.compiler.instance import Instance, by_member
 from lmikit.compiler.lower import Lowered, lower
+from lmikit.compiler.volume import HIDDEN, log_determinant
 from lmikit.evidence.points import Report, examine_point, is_nearly_met
 from lmikit.evidence.statement import Statement
 from lmikit.language import Model
@@ -13,7 +17,20 @@ from lmikit.solving.runner import Options
 from lmikit.solving.strategy import feasible_set, proposer_for
 
 
-def check_point(
+def check_values(instance: Instance, polya: int, values: Any, options: Options) -> Report:
+    """Return the findings at the user's values of the unknowns."""
+    written, model = instance.written, instance.model
+    unknowns = by_member(written, bind_unknowns(written, instance.given, values))
+    unknowns = {name: parts for name, parts in unknowns.items() if name in model.symbols}
+    if instance.volume is None:
+        return _check_point(model, instance.binding, polya, unknowns, options)
+    model = model.only(name for name in model.constraints if not name.startswith(HIDDEN))
+    report = _check_point(model, instance.binding, polya, unknowns, options)
+    volume = log_determinant(instance.exactly(instance.volume, unknowns))
+    return replace(report, objective=-written.sense * volume)
+
+
+def _check_point(
     model: Model, binding: Binding, polya: int, values: Values, options: Options
 ) -> Report:
     """Return the findings at some floats.

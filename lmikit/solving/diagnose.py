@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from lmikit.algebra.interpret import Binding, Values
 from lmikit.compiler.lower import lower
+from lmikit.compiler.volume import HIDDEN
 from lmikit.evidence.points import examine_point
 from lmikit.evidence.statement import Statement
 from lmikit.language import Model
@@ -59,8 +60,8 @@ def explain(
         )
     if verdict.status != "infeasible":
         return Explanation(verdict.status, log=verdict.log)
-    conflict, minimal = list(model.constraints), True
-    for name in reversed(model.constraints):
+    conflict, minimal = [name for name in model.constraints if not name.startswith(HIDDEN)], True
+    for name in conflict[::-1]:
         rest = [other for other in conflict if other != name]
         status = (
             decide(lower(model.only(rest), binding, polya), options).status if rest else "feasible"

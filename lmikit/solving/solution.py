@@ -5,16 +5,23 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from lmikit.algebra.interpret import Binding, Values
-from lmikit.algebra.polynomial import MatrixPolynomial, Monomial
+from lmikit.algebra.polynomial import MatrixPolynomial, Monomial, monomials
+from lmikit.algebra.unroll import member_name
 from lmikit.caching import cached_property
+from lmikit.compiler.instance import Instance
 from lmikit.compiler.lower import lower
 from lmikit.errors import ModelError, SolverError, suggest
-from lmikit.language import SCALAR, Array, Model
+from lmikit.language import SCALAR, Array, Model, Symbol
+from lmikit.language.simplex import Interval
+from lmikit.language.sizes import indices_in
 from lmikit.language.symbols import Scalar
 from lmikit.solving.diagnose import Certificate, Explanation, certify, explain
 from lmikit.solving.runner import Options
 from lmikit.solving.strategy import Verdict, bounded_gap, wander
+from lmikit.solving.volume import as_volume
 
 
 class Solution:
@@ -23,11 +30,10 @@ class Solution:
     Reading a value, a margin or a dual under any other status raises SolverError.
     """
 
-    def __init__(
-        self, model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict
-    ) -> None:
-        self._model, self._binding, self._polya = model, binding, polya
-        self._options, self._verdict = options, verdict
+    def __init__(self, instance: Instance, polya: int, options: Options, verdict: Verdict) -> None:
+        self._instance, self._model, self._polya = instance, instance.written, polya
+        self._options, self._evidence = options, verdict
+        self._verdict = as_volume(instance, verdict)
 
     @property
     def status(self) -> str:
@@ -69,7 +75,8 @@ class Solution:
         """
         if self._verdict.unsharpened is None:
             return self._verdict.gap
-        return bounded_gap(lower(self._model, self._binding, self._polya), self._verdict)
+        gap = bounded_gap(lower(*self._plain), self._evidence)
+        return as_volume(self._instance, replace(self._evidence, gap=gap)).gap
 
     @property
     def gap_estimate(self) -> float | None:
@@ -91,48 +98,78 @@ class Solution:
         return iter(self.keys())
 
     def __getitem__(self, unknown: object) -> Any:
-        """Return an unknown by name: an array, a float, or over a simplex a function of the weights."""
-        name, values = str(getattr(unknown, "name", unknown)), self._point()
-        if name not in values:
-            raise ModelError(f'There is no unknown "{name}". {suggest(name, values)}')
-        symbol = self._model.symbols[name]
-        parts = _copies(values[name], isinstance(symbol, Scalar))
-        return (
-            MatrixPolynomial(self._binding.domain(symbol)[0], parts) if symbol.over else parts[()]
-        )
+        """Return an unknown by name: an array, a float, or over a simplex a function of the weights.
+
+        A family is a list, nested once for each index. A member that no constraint holds is 0.
+        """
+        name = str(getattr(unknown, "name", unknown))
+        self._point()
+        if name not in self.keys():
+            raise ModelError(f'There is no unknown "{name}". {suggest(name, self.keys())}')
+        at = getattr(unknown, "at", ())
+        return self._members(self._model.symbols[name], () if indices_in(*at) else at)
+
+    def _members(self, symbol: Symbol, at: tuple[Any, ...]) -> Any:
+        binding = self._instance.binding
+        counts, at = [binding.size(i.extent) for i in symbol.per], tuple(map(binding.size, at))
+        if not all(0 <= k < count for k, count in zip(at, counts, strict=False)):
+            raise ModelError(f"There is no {member_name(symbol.name, at)}. Members count from 0.")
+        if len(at) < len(counts):
+            return [self._members(symbol, (*at, k)) for k in range(counts[len(at)])]
+        vertices, degree = binding.domain(symbol)
+        found = self._point().get(member_name(symbol.name, at))
+        found = found or dict.fromkeys(monomials(vertices, degree), np.zeros(binding.shape(symbol)))
+        parts = _copies(found, isinstance(symbol, Scalar))
+        ranges = {
+            place: (
+                binding.values[domain.name][1, 0].item(),
+                binding.values[domain.name][0, 1].item(),
+            )
+            for place, domain in enumerate(symbol.over)
+            if isinstance(domain, Interval)
+        }
+        return MatrixPolynomial(vertices, parts, ranges) if symbol.over else parts[()]
 
     def dual(self, name: str) -> Any:
         """Return a constraint's multiplier Z: the Lagrangian is the cost minus Re tr(Zᴴ·slack).
 
         The slack is the larger side minus the smaller, or left minus right in an equality, and the
         cost is the objective, negated if it is maximised. A constraint over a simplex has a dict
-        with one multiplier for each monomial.
+        with one multiplier for each monomial, and one with free indices a dict by their values.
         """
         self._point()
-        if name not in self._model.constraints:
-            raise ModelError(
-                f'There is no constraint "{name}". {suggest(name, self._model.constraints)}'
-            )
+        if name in self._instance.members:
+            return {at: self.dual(own) for at, own in self._instance.members[name].items()}
+        if name not in self.margins:
+            raise ModelError(f'There is no constraint "{name}". {suggest(name, self.margins)}')
         if self.status != "optimal":
             raise SolverError(f'Multipliers need the status "optimal", but it is "{self.status}".')
-        parts = _copies(
-            self._verdict.duals[name], self._model.constraints[name].slack.shape == SCALAR
+        constraint, found = (
+            self._instance.model.constraints[name],
+            self._verdict.duals.get(name, {}),
         )
+        if constraint.entrywise:
+            found = _as_matrices(found, self._instance.binding.shape(constraint.slack))
+        parts = _copies(found, constraint.slack.shape == SCALAR)
         return parts if len(parts) > 1 else next(iter(parts.values()))
 
     def another_point(self, seed: int = 0) -> "Solution":
         """Return a checked point of the same problem that minimises a random objective instead."""
-        verdict = wander(lower(self._model, self._binding, self._polya), self._options, seed)
-        return Solution(self._model, self._binding, self._polya, self._options, verdict)
+        verdict = wander(lower(*self._plain), self._options, seed)
+        return Solution(self._instance, self._polya, self._options, verdict)
 
     def explain(self) -> Explanation:
         """Return the margins, active constraints and gap, or a minimal set of conflicting constraints."""
-        verdict = replace(self._verdict, gap=self.gap)
-        return explain(self._model, self._binding, self._polya, self._options, verdict)
+        return explain(*self._plain, self._options, replace(self._verdict, gap=self.gap))
 
     def certify(self) -> Certificate:
         """Test every constraint at the floats in rational arithmetic. It is true if all hold exactly."""
-        return certify(self._model, self._binding, self._polya, self._point())
+        model, binding, polya = self._plain
+        return certify(model.only(self.margins), binding, polya, self._point())
+
+    @property
+    def _plain(self) -> tuple[Model, Binding, int]:
+        return self._instance.model, self._instance.binding, self._polya
 
     def _point(self) -> Values:
         if self._verdict.values is not None:
@@ -161,6 +198,16 @@ class Solution:
     def __repr__(self) -> str:
         value = f", value={self.value:.8g}" if self.ok and self.value is not None else ""
         return f"Solution(status={self.status!r}{value}, solver={self.solver!r})"
+
+
+def _as_matrices(
+    entries: Mapping[Monomial, Array], shape: tuple[int, int]
+) -> dict[Monomial, Array]:
+    """Return the multipliers of an entrywise inequality as one matrix for each monomial."""
+    matrices: dict[Monomial, Array] = {}
+    for key, entry in entries.items():
+        matrices.setdefault(key[:-2], np.zeros(shape))[key[-2:]] = entry.item()
+    return matrices or {(): np.zeros(shape)}
 
 
 def _copies(parts: Mapping[Monomial, Array], is_scalar: bool) -> dict[Monomial, Any]:
