@@ -59,6 +59,13 @@ def of_a_number(text: str, names: Collection[str]) -> str | None:
     )
 
 
+def of_a_point(text: str, end: int) -> str | None:
+    """In 0.<X the point belongs to the number, which ends at `end`."""
+    if text[end - 1 : end + 1] not in (".<", ".>"):
+        return None
+    return "this point ends the number. To compare each entry, put a space before the point."
+
+
 def of_a_column(source: str, *, has_unknowns: bool) -> str | None:
     """In MATLAB, [A B; C D] and [P -Q] have two columns. Here a space multiplies.
 

@@ -11,19 +11,21 @@ import numpy as np
 from lark import Token, Tree
 
 from lmikit.errors import ModelError, suggest
-from lmikit.formats.notation import doubts
+from lmikit.formats.notation import doubts, repeats
 from lmikit.formats.notation.syntax import located
 from lmikit.language import SCALAR, Expr, Size, as_expr, block, fit, functions, simplify
-from lmikit.language.calls import ARGUMENTS, CALLS
+from lmikit.language.calls import CALLS
 from lmikit.language.expression import Constant, Zero
+from lmikit.language.matrices import null
 from lmikit.language.simplex import Simplex
-from lmikit.language.sizes import UNSIZED
+from lmikit.language.sizes import UNSIZED, IndexSymbol, is_size
 from lmikit.printing.text import NAME
 
 MAX_DEPTH = 100
 MAX_SIZE = 1_000_000
 MAX_POWER = 16
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_INVERSE_TRANSPOSE = re.compile(r"\^[{(]?-([TH])[})]?")
 _BUILT_IN: dict[str, Any] = {"I": functions.I, "pi": np.pi, "j": 1j}
 
 
@@ -50,6 +52,7 @@ class Builder:
         self.names: dict[str, Any] = {}
         self.warnings: dict[tuple[int, int], str] = {}
         """What may have been meant otherwise, by line and column."""
+        self.selectors: set[str] = set()
         self._depths: dict[Expr, int] = {}
         self._exponent_ends: set[int] = set()
 
@@ -117,7 +120,9 @@ class Builder:
 
     def _name(self, token: Token) -> list[Expr]:
         rest = self.text[token.end_pos : (token.end_pos or 0) + 40]
-        if (value := self.lookup(token)) is not None:
+        if callable(value := self.lookup(token)):
+            raise ModelError(f"{token} is defined with arguments. Give them, as in its let line.")
+        if value is not None:
             self._doubt(token, doubts.of_a_bracket(token, rest, self.lookup))
             return [] if isinstance(value, Simplex) else [as_expr(value)]
         readings = self._splits(token) if len(token) <= 12 else []
@@ -126,6 +131,10 @@ class Builder:
                 f'there is no function "{token}", and no such symbol is declared. '
                 + suggest(token, [*CALLS, *self.names])
                 + " For a product, put spaces between its factors." * bool(readings)
+            )
+        if token == "for" and not readings:
+            raise ModelError(
+                '"for" takes indices, and none is declared. Add a line such as: index i, j: N'
             )
         if len(readings) != 1:
             hint = "Put spaces between its factors." if readings else suggest(token, self.names)
@@ -141,7 +150,11 @@ class Builder:
         return splits if text else [[]]
 
     def _number(self, tree: Any) -> Expr:
+        indices = (name for name, value in self.names.items() if isinstance(value, IndexSymbol))
+        if fault := doubts.of_a_number(tree.children[0], {*self.selectors, *indices}):
+            raise ModelError(fault.replace("is read as", "would be"))
         self._doubt(tree, doubts.of_a_number(tree.children[0], self.names))
+        self._doubt(tree, doubts.of_a_point(self.text, tree.meta.end_pos))
         return as_expr(complex(tree.children[0].replace("i", "j")))
 
     def _group(self, tree: Any) -> Expr:
@@ -155,12 +168,26 @@ class Builder:
         sign, operand = tree.children
         return -self.expression(operand) if sign == "-" else self.expression(operand)
 
+    def _repeat(self, tree: Any) -> Expr:
+        raise ModelError("(*) stands in X + (*), or in (*)' M W.")
+
     def _sum(self, tree: Any) -> Expr:
-        total = self.expression(tree.children[0])
+        first = tree.children[0]
+        total, is_negative = (
+            self.expression(first),
+            first.data == "unary" and first.children[0] == "-",
+        )
+        # The terms since the last (*), and the sum up to it.
+        terms, settled = [total], None
         for sign, term in zip(tree.children[1::2], tree.children[2::2], strict=True):
             with self.at(sign):
-                value = self.expression(term)
-                total = total + value if sign == "+" else total - value
+                if repeats.is_repeat(term):
+                    value, terms = repeats.in_a_sum(terms, is_negative, sign), []
+                    total = settled = value if settled is None else settled + value
+                    continue
+                is_negative = sign == "-"
+                terms.append(-self.expression(term) if is_negative else self.expression(term))
+                total = total + terms[-1]
         return total
 
     def _kron(self, tree: Any) -> Expr:
@@ -169,6 +196,12 @@ class Builder:
         )
 
     def _product(self, tree: Any) -> Expr:
+        parts = [child for child in tree.children if isinstance(child, Tree)]
+        if any(map(repeats.is_repeat, parts)) and "/" not in tree.children:
+            found = [
+                f for p in parts for f in ([None] if repeats.is_repeat(p) else self._factors(p))
+            ]
+            return reduce(self._times, repeats.in_a_product(found))
         total, operator = self.expression(tree.children[0]), None
         for child in tree.children[1:]:
             if isinstance(child, Token):
@@ -198,6 +231,11 @@ class Builder:
         if mark.data == "index":
             key = tuple(map(self._span, mark.children))
             return base[key if len(key) > 1 else key[0]]
+        if mark.data == "of":
+            return self._of(base, mark.children[0].children)
+        inverted = _INVERSE_TRANSPOSE.fullmatch(self.text, mark.meta.start_pos, mark.meta.end_pos)
+        if inverted and (base.shape != SCALAR or self.lookup(inverted[1]) is None):
+            return functions.inv(base).T if inverted[1] == "T" else functions.inv(base).H
         exponent = self.expression(mark.children[1])
         exponent = -exponent if mark.children[0] == "-" else exponent
         number = None
@@ -206,11 +244,23 @@ class Builder:
         if base.shape == SCALAR and not (base.unknowns and number):
             return base**exponent
         if number not in (-1, *range(1, MAX_POWER + 1)):
-            raise ModelError(
-                f"the power of a matrix or an unknown is -1, or whole and from 1 to {MAX_POWER}."
-            )
+            if base.unknowns:
+                raise ModelError(
+                    f"the power of an unknown is -1, or whole and from 1 to {MAX_POWER}."
+                )
+            return base**exponent
         is_inverse = number == -1 and base.shape != SCALAR
         return functions.inv(base) if is_inverse else base ** int(np.real(number))
+
+    def _of(self, base: Expr, tokens: list[Token]) -> Expr:
+        """Return P for P(alpha) or P(q), which only say what P depends on."""
+        for token in tokens:
+            if isinstance(domain := self.lookup(token), Expr) and not domain.names <= base.names:
+                raise ModelError(
+                    f"{base} does not depend on {token}. Declare it over {token}, or for the product "
+                    f'write "{base} {token}".'
+                )
+        return base
 
     def _named_exponent(self, base: Expr, mark: Token) -> Expr | None:
         """Return the declared scalar that a given scalar is raised to by ^T, ^H or such as ^Ts."""
@@ -226,13 +276,6 @@ class Builder:
     def _span(self, tree: Any) -> Any:
         bounds = [None if child is None else self.size(child) for child in tree.children]
         return bounds[0] if len(bounds) == 1 else slice(*bounds)
-
-    def _call(self, tree: Any) -> Expr:
-        name, *trees = tree.children
-        if len(trees) not in ARGUMENTS.get(name, (1,)):
-            raise ModelError(f"{name} cannot take {len(trees)} argument(s).")
-        args = map(self.size if name in ("eye", "zeros") else self.expression, trees)
-        return CALLS[name](*args)
 
     def _matrix(self, tree: Any) -> Expr:
         source = self.text[tree.meta.start_pos + 1 : tree.meta.end_pos - 1]
@@ -263,8 +306,10 @@ class Builder:
         first, *rest = tree.children
         if tree.data == "number" and first.isdigit() and len(first) < 10:
             return int(first)
-        if tree.data == "name" and getattr(size := self.lookup(first), "is_Symbol", False):
+        if tree.data == "name" and (is_size(size := self.lookup(first)) or isinstance(size, int)):
             return size
+        if tree.data == "call" and first == "nullity" and len(rest[0].children) == 1:
+            return null(self.expression(rest[0].children[0])).shape[1]
         if tree.data == "group" and not rest:
             return self.size(first)
         if tree.data == "unary":
@@ -282,6 +327,8 @@ class Builder:
             if len(rest) == 1 and not sign and self.size(exponent) in range(MAX_POWER + 1):
                 return self.size(first) ** self.size(exponent)
         known = [name for name, value in self.names.items() if getattr(value, "is_Symbol", False)]
+        is_new = tree.data == "name" and first.strip("`") not in self.names
         raise ModelError(
             f"sizes and indices are whole numbers and declared sizes ({', '.join(known) or 'none yet'})."
+            + f' Declare {first}, as in "size {first}" or "index {first}: N".' * is_new
         )

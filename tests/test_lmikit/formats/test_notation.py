@@ -216,7 +216,7 @@ def test_a_matrix_or_an_unknown_is_still_transposed():
 LETTERS = "given A, B: 2 x 2, d, e, t, e1: scalar; find P, Q: symmetric 2; "
 
 
-@pytest.mark.parametrize("call", ["det(P)", "diag(P, Q)", "logdet(P)", "det (P)", "foo(P)"])
+@pytest.mark.parametrize("call", ["det(P)", "adj(P, Q)", "rank(P)", "det (P)", "foo(P)"])
 def test_a_function_that_does_not_exist(call):
     with pytest.raises(lk.ModelError, match="no function"):
         lk.parse(f"{LETTERS}{call} > 0")
