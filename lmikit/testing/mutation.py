@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 from hypothesis.strategies import SearchStrategy
 
-from lmikit.algebra.evaluate import Floats
-from lmikit.algebra.interpret import Binding, Interpreter
-from lmikit.algebra.polynomial import monomials
-from lmikit.algebra.sample import tied_sizes, with_structure
+from lmikit.algebra.sample import Sampler
 from lmikit.errors import ModelError
-from lmikit.language import SCALAR, Array, Block, Constraint, Expr, Model, Symbol, block, size_value
+from lmikit.language import SCALAR, Array, Block, Constraint, Expr, Model, Symbol, block
 from lmikit.language.blocks import Mirror, label
-from lmikit.language.expression import Nonlinear, Sum, Transpose, Zero, relate
+from lmikit.language.entrywise import restated
+from lmikit.language.expression import Nonlinear, Sum, Transpose, Zero
 from lmikit.language.functions import Named, PlusAdjoint, eye
 from lmikit.problem import Problem
 from lmikit.testing.problem_data import data_for
@@ -62,9 +60,8 @@ def mutants(problem: Problem) -> Iterator[Mutant]:
         ):
             # The symbols stay, so that the same data and the same claim still apply.
             void = 0 * constraint.slack
-            others[name] = (
-                void == 0 if constraint.relation == "==" else void + eye(void.shape[0]) > 0
-            )
+            true = void + eye(void.shape[0]) > 0 if constraint.is_lmi else void == 0
+            others[name] = true.where(*constraint.restrictions)
         yield Mutant(f"{name}: the constraint is dropped", others, problem)
         seen = [value(constraint.slack)]
         for where, slip, changed in _slipped(constraint, value):
@@ -81,12 +78,12 @@ def _slipped(
 ) -> Iterator[tuple[str, str, Constraint]]:
     for index, side in enumerate(sides := [constraint.left, constraint.right]):
         for where, slip, new in _slips(side, is_term=True):
-            if constraint.relation != "==":
+            if constraint.is_lmi:
                 change = value(new - side)
                 if not _is_same(change, change.conj().swapaxes(1, 2)):
                     new = new + (new - side).H
             left, right = [new if k == index else old for k, old in enumerate(sides)]
-            yield where, slip, relate(left, constraint.relation, right)
+            yield where, slip, restated(constraint, left, right)
 
 
 def _slips(
@@ -130,21 +127,15 @@ def _is_same(first: Array, second: Array) -> bool:
 
 
 def at_random(model: Model) -> Callable[[Expr], Array]:
-    """Return the function that gives an expression's coefficients at generic sizes and values."""
-    sizes = {name: 3 + k if name in model.dimensions else 1 for k, name in enumerate(model.sizes)}
-    sizes |= {name: size_value(size, sizes) for name, size in tied_sizes(model.equations).items()}
-    values: dict[str, Any] = {}
-    binding = Binding(sizes, {name: s.vertices or 2 for name, s in model.simplices.items()}, values)
+    """Return the function that gives a stack of an expression's values at generic sizes and data."""
     random = np.random.default_rng(0)
 
-    def draw(symbol: Symbol) -> Array:
-        real, imaginary = random.uniform(0.2, 1, (2, *binding.shape(symbol)))
-        return with_structure(real + 1j * imaginary if symbol.complex else real, symbol.structure)
+    def draw(symbol: Symbol, shape: tuple[int, int]) -> Array:
+        real, imaginary = random.uniform(0.2, 1, (2, *shape))
+        return real + 1j * imaginary if symbol.complex else real
 
-    for name, symbol in model.symbols.items():
-        values[name] = {key: draw(symbol) for key in monomials(*binding.domain(symbol))}
-    interpreter = Interpreter(Floats(values), binding)
-    return lambda node: np.array([piece.value for piece in interpreter.pieces(node, 0).values()])
+    sampler = Sampler(model, 3, draw)
+    return lambda node: np.array([found.value for found in sampler.values(node)])
 
 
 @dataclass(frozen=True, repr=False)
@@ -179,6 +170,11 @@ def check_mutants(
     options |= {"raises": False, "shrinks": False}
     groups: dict[str, list[Mutant]] = {"caught": [], "vacuous": [], "survivors": []}
     for mutant in slips:
-        report = check_theorem(mutant, claim, data, **options)
+        try:
+            report = check_theorem(mutant, claim, data, **options)
+        except ModelError:
+            # The compiler refuses it, as when it has lost the equality that made a block symmetric.
+            groups["caught"].append(mutant)
+            continue
         groups["survivors" if report else "vacuous" if report.vacuous else "caught"].append(mutant)
     return MutationReport(*map(tuple, groups.values()))

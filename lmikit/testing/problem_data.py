@@ -1,6 +1,7 @@
 """A strategy for the data of any problem."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from hypothesis import strategies as st
 
 from lmikit.algebra.interpret import Binding
 from lmikit.algebra.polynomial import count_monomials
-from lmikit.algebra.sample import tied_sizes
-from lmikit.errors import ModelError, suggest
-from lmikit.language import SCALAR, Size, Symbol, size_value
+from lmikit.algebra.sample import tied_sizes, with_structure
+from lmikit.errors import ModelError, UndefinedError, suggest
+from lmikit.language import SCALAR, Size, Symbol, hermitian_part, size_value
+from lmikit.language.matrices import Computed
+from lmikit.language.sizes import size_names
 from lmikit.problem import Problem
 from lmikit.testing.cases import (
     Assumption,
@@ -31,12 +34,13 @@ def data_for(problem: Problem, **fixed: Any) -> st.SearchStrategy[dict[str, Any]
 
     Sizes run from 1 to 4, degrees from 0 to 2, simplices have 2 or 3 vertices, and given scalars are
     positive. A keyword fixes a size or a symbol: give a value, a strategy, or a function from the
-    symbol's (rows, cols) to a strategy.
+    symbol's (rows, cols) to a strategy. In a family or over a simplex, the function draws each member.
     """
     for name in fixed.keys() - set(problem.inputs):
         raise ModelError(f'The problem has no input "{name}". {suggest(name, problem.inputs)}')
     # Two names for sizes are left to differ even if the problem needs them equal: that is a fault.
     compound = [pair for pair in problem._model.equations if not _equates_two_names(*pair)]
+    compound = [pair for pair in compound if size_names(*pair) <= set(problem.inputs)]
     known = _Known(problem, fixed)
     return knowing(
         _data(problem, fixed, tied_sizes(compound)), Assumption(known.holds, known.numbers)
@@ -50,7 +54,8 @@ class _Known:
         self.problem, self.fixed = problem, fixed
 
     def holds(self, data: dict[str, Any]) -> bool:
-        return all(assumption.holds(value) for _, value, assumption in self._parts(data))
+        parts = (assumption.holds(value) for _, value, assumption in self._parts(data))
+        return all(parts) and _is_defined(self.problem, data)
 
     def numbers(self, data: dict[str, Any]) -> Numbers:
         return {
@@ -65,7 +70,7 @@ class _Known:
                 yield (name,), data[name], assumption_of(self.fixed[name])
                 continue
             vertices: list[tuple[Any, Any]] = [((name,), data[name])]
-            for _ in symbol.over:
+            for _ in (*symbol.per, *symbol.over):
                 vertices = [
                     ((*path, k), x) for path, items in vertices for k, x in enumerate(items)
                 ]
@@ -78,9 +83,24 @@ class _Known:
             return assumption_of(self.fixed[symbol.name](*shape) if np.ndim(value) != 1 else None)
         if symbol.shape == SCALAR:
             return Assumption(lambda number: number > 0, floats_of)
-        return Assumption(
-            lambda matrix: symbol.structure == "full" or is_hermitian(matrix), floats_of
-        )
+        return Assumption(partial(_has_structure, symbol.structure), floats_of)
+
+
+def _has_structure(structure: str, matrix: Any) -> bool:
+    if structure in ("symmetric", "hermitian"):
+        return is_hermitian(matrix)
+    return np.array_equal(matrix, with_structure(matrix, structure))
+
+
+def _is_defined(problem: Problem, data: dict[str, Any]) -> bool:
+    """Tell whether each null space, square root and interval exists for some data."""
+    model = problem._model
+    if model.intervals or any(isinstance(node, Computed) for node in model.nodes):
+        try:
+            problem.size(data)
+        except UndefinedError:
+            return False
+    return True
 
 
 def _equates_two_names(first: Size, second: Size) -> bool:
@@ -104,13 +124,23 @@ def _data(
     }
     for name in data.keys() & problem.given.keys():
         symbol, shape = problem.given[name], np.shape(data[name])
+        lengths, shape = shape[: len(symbol.per)], shape[len(symbol.per) :]
         counts |= {simplex.name: count for simplex, count in zip(symbol.over, shape, strict=False)}
-        pairs = zip(symbol.shape, shape[len(symbol.over) :], strict=False)
+        pairs = list(zip(symbol.shape, shape[len(symbol.over) :], strict=False))
+        pairs += zip((index.extent for index in symbol.per), lengths, strict=False)
         numbers |= {str(size): count for size, count in pairs if str(size) in numbers}
     numbers |= {name: data[name] for name in model.sizes if name in data}
     numbers |= {name: size_value(formula, numbers) for name, formula in tied.items()}
     binding, divisor = Binding(numbers, counts, {}), draw(GAINS)
-    assume(all(min(binding.shape(symbol)) >= 1 for symbol in model.symbols.values()))
+    sized = [s for s in model.symbols.values() if size_names(*s.shape) <= numbers.keys()]
+    assume(all(min(binding.shape(symbol)) >= 1 for symbol in sized))
+    roots = (node for node in model.nodes if isinstance(node, Computed) and node.name == "sqrtm")
+    squares = {getattr(node.args[0], "name", None) for node in roots}
+
+    def members(symbol: Symbol, level: int) -> Any:
+        if level == len(symbol.per):
+            return value(symbol, 0)
+        return [members(symbol, level + 1) for _ in range(binding.size(symbol.per[level].extent))]
 
     def value(symbol: Symbol, level: int) -> Any:
         if level < len(symbol.over):
@@ -120,9 +150,13 @@ def _data(
             return draw(fixed[symbol.name](*binding.shape(symbol)))
         if symbol.shape == SCALAR:
             return draw(_POSITIVE)
-        shape, symmetric = binding.shape(symbol), symbol.structure != "full"
+        shape, symmetric = binding.shape(symbol), symbol.structure in ("symmetric", "hermitian")
         matrix = draw(matrices(*shape, symmetric=symmetric, complex=symbol.complex))
+        matrix = hermitian_part(matrix @ matrix.conj().T) if symbol.name in squares else matrix
+        matrix = matrix if symmetric else with_structure(matrix, symbol.structure)
         return matrix if symbol.shape[0] == symbol.shape[1] else matrix / divisor
 
-    rest = {name: value(symbol, 0) for name, symbol in problem.given.items() if name not in data}
-    return data | rest | numbers | counts
+    data |= {name: members(symbol, 0) for name, symbol in problem.given.items() if name not in data}
+    data |= numbers | {name: count for name, count in counts.items() if name not in model.intervals}
+    assume(_is_defined(problem, data))
+    return data

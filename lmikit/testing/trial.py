@@ -100,7 +100,8 @@ class Trial:
         solution = compiled._solve(**options, is_brief=not is_needed)
         is_feasible = solution.ok or solution.status == "unbounded"
         status = "feasible" if is_feasible else solution.status.replace("unknown", "undecided")
-        sizes = {**solution._binding.sizes, **solution._binding.vertices}
+        given = solution._instance.given
+        sizes = {k: v for k, v in {**given.sizes, **given.vertices}.items() if k in problem.inputs}
         outcome = Outcome(case, status, tuple(sorted(sizes.items())))
         if is_needed:
             if status == "infeasible":
