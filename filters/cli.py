@@ -1,7 +1,7 @@
 """The filter commands of `lmikit`."""
 
 import re
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from filters.io.design_file import example_files, load_design
 from filters.io.report import html_report
 from filters.io.reproduce import published_cases, reproduce
 from filters.model.interop import optional
+from lmikit import gallery
 from lmikit.cli import check_output, echo_json, json_option, solver_option
 from lmikit.formats import check_writable, read_toml, save_data, write_file
 from lmikit.printing import format_table
@@ -119,12 +120,18 @@ def verify_command(file: str, filter_file: str, as_json: bool, solver: str | Non
 
 @click.command("examples")
 @click.argument("name", required=False)
-def examples_command(name: str | None) -> None:
-    """List the papers' examples, or print one as a design file to start from."""
+@click.option("--data", "is_data", is_flag=True, help="Print a theorem's data instead, as TOML.")
+def examples_command(name: str | None, is_data: bool) -> None:
+    """List the examples, or print one to start from: a filter's design file, or a theorem (.lmi)."""
     files = example_files()
+    if name in gallery.names():
+        path = gallery.load(name).path.with_suffix(".toml" if is_data else ".lmi")
+        click.echo(path.read_text(encoding="utf-8").split("\n[about]")[0].rstrip())
+        return
+    known = [*files, *gallery.names()]
     if name is not None and name not in files:
-        raise lk.ModelError(f'There is no example "{name}". {lk.suggest(name, files)}')
-    text = "\n".join(files) if name is None else files[name].read_text(encoding="utf-8")
+        raise lk.ModelError(f'There is no example "{name}". {lk.suggest(name, known)}')
+    text = "\n".join(known) if name is None else files[name].read_text(encoding="utf-8")
     click.echo(text.split("\n# The published cases")[0].rstrip())
 
 
@@ -135,18 +142,35 @@ def examples_command(name: str | None) -> None:
 def reproduce_command(paper: str | None, as_json: bool, solver: str | None) -> None:
     """Solve the published examples, and print their values beside ours.
 
-    PAPER is part of an example's name or of an author's, such as observer or Wang.
+    PAPER is part of an example's name, an author's or a field's, such as observer, Wang or delay.
     """
     cases = published_cases(paper)
+    theorems = [
+        example.name
+        for example in map(gallery.load, gallery.names())
+        if (paper or "").lower() in f"{example.name} {example.field} {example.source}".lower()
+    ]
+    if not cases and not theorems:
+        known = [*example_files(), *gallery.names()]
+        raise lk.ModelError(f'No example matches "{paper}". {lk.suggest(paper, known)}')
+    groups = groupby(cases, key=lambda case: (case.paper, case.quantity))
+    tables = chain(
+        ([reproduce(case, solver) for case in group] for _, group in groups),
+        (gallery.reproduce(name, solver=solver) for name in theorems),
+    )
     if as_json:
-        echo_json([reproduce(case, solver) for case in cases])
+        echo_json([row for rows in tables for row in rows])
         return
-    for (title, quantity), group in groupby(cases, key=lambda case: (case.paper, case.quantity)):
-        rows = [reproduce(case, solver) for case in group]
-        columns = ("printed", "reference", "ours", "worst")
-        table = [[quantity, "printed", "reference", "ours", "worst found", "status"]]
-        for row in rows:
-            numbers = ("-" if row[key] is None else f"{row[key]:.7g}" for key in columns)
-            table.append([row["case"], *numbers, row["status"]])
-        notes = [f"{row['case']}: {row['message']}" for row in rows if row["message"]]
-        click.echo("\n".join([title, format_table(table), *notes, ""]))
+    for rows in tables:
+        click.echo(_comparison(rows))
+
+
+def _comparison(rows: list[dict[str, Any]]) -> str:
+    columns = {"printed": "printed", "reference": "reference", "ours": "ours"}
+    columns |= {} if rows[0]["example"] in gallery.names() else {"worst": "worst found"}
+    table = [[rows[0]["quantity"], *columns.values(), "status"]]
+    for row in rows:
+        numbers = ("-" if row[key] is None else f"{row[key]:.7g}" for key in columns)
+        table.append([row["case"], *numbers, row["status"]])
+    notes = [f"{row['case']}: {row['message']}" for row in rows if row["message"]]
+    return "\n".join([rows[0]["paper"], format_table(table), *notes, ""])

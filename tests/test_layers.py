@@ -22,6 +22,7 @@ LAYERS = [
     ["problem"],
     ["searches", "derive"],
     ["formats", "testing", "cli"],
+    ["gallery"],
     ["__init__", "__main__"],
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
@@ -50,6 +51,7 @@ PUBLIC = [
             "printing",
             "formats",
             "testing",
+            "gallery",
             "cli",
         )
     ),

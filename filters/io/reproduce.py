@@ -33,8 +33,6 @@ def published_cases(paper: str | None = None) -> list[Case]:
         about = table["published"]
         if paper is None or paper.lower() in f"{name} {about['paper']}".lower():
             cases += _cases(name, table, about)
-    if not cases:
-        raise lk.ModelError(f'No example matches "{paper}". {lk.suggest(paper, example_files())}')
     return cases
 
 
