@@ -85,7 +85,8 @@ class Unroller:
         subscripts = [value_of(subscript, values) for subscript in symbol.at]
         name = member_name(symbol.name, subscripts)
         for subscript, index in zip(subscripts, symbol.per, strict=True):
-            if not 0 <= subscript < (count := value_of(index.extent, values)):
+            count = value_of(index.extent, values)
+            if not 0 <= subscript < count:
                 raise ModelError(
                     f"{code(symbol)} is {name} here, but its members run from 0 to {count - 1}. "
                     'Restrict the index, with "for" in text or .where in Python.'

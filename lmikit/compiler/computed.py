@@ -13,13 +13,14 @@ _ACCURATE = 2.0**-70
 """The error of an exponential before it is rounded, as a share of its largest entry."""
 _ROUNDING, _CLEAR = 1e-13, 1e-8
 """Beside the largest, a singular value below the first is 0, and one above the second is not."""
+_SHORT = 44
 
 
 def computed(name: str, matrix: Exact) -> Array:
     """Return one of the functions of a matrix. Raises ModelError with what is wrong with it."""
     if name == "expm":
         return _exponential(matrix)
-    return _root(matrix.floats()) if name == "sqrtm" else _null_space(matrix.floats())
+    return _root(matrix.floats()) if name == "sqrtm" else _null_space(matrix)
 
 
 def _exponential(matrix: Exact) -> Array:
@@ -48,11 +49,15 @@ def _root(matrix: Array) -> Array:
     return hermitian_part((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T)
 
 
-def _null_space(matrix: Array) -> Array:
+def _null_space(exact: Exact) -> Array:
     """Return the basis. The rank must be clear once rows and columns are in units that suit them."""
+    matrix = exact.floats()
     rows = matrix / _largest(matrix, axis=1)
     shares, plain = (_shares(each) for each in (rows / _largest(rows, axis=0), matrix))
     rank = int(np.sum(shares > _ROUNDING))
+    if _is_unrounded(matrix):
+        whole = exact.embedded()
+        rank = max(rank, whole.rank() * len(matrix) // whole.nrows())
     if rank and (shares[rank - 1] < _CLEAR or plain[rank - 1] < _ROUNDING):
         raise ModelError(
             f"its rank is doubtful, as singular value {rank} is {plain[rank - 1]:.1e} of the largest. "
@@ -68,6 +73,12 @@ def _null_space(matrix: Array) -> Array:
         directions = np.linalg.svd(rows[:, used] / units)[2][rank:].conj().T
         basis[used] = np.linalg.qr(directions / units.T)[0]
     return np.hstack([basis, np.delete(np.eye(matrix.shape[1]), used, axis=1)])
+
+
+def _is_unrounded(matrix: Array) -> bool:
+    """Tell whether every entry has so few bits, as a whole number has, that it owes nothing to rounding."""
+    mantissas = np.frexp([matrix.real, matrix.imag])[0]
+    return not np.any(np.ldexp(mantissas, _SHORT) % 1)
 
 
 def _largest(matrix: Array, axis: int) -> Array:

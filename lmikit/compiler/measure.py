@@ -76,6 +76,8 @@ class ProblemSize:
     """The entries of all subexpressions together."""
 
     def __str__(self) -> str:
+        if not self.unknowns and self.workspace:
+            return "its families and sums have too many members to write out"
         return (
             f"{self.unknowns:,} scalar unknowns in {self.lmis:,} LMIs of {self.entries:,} entries"
         )

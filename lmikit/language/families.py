@@ -27,7 +27,7 @@ class Total(Expr):
         return writer.total(self)
 
 
-def total(term: object, over: Any, *conditions: Any) -> Expr:
+def total(term: object, over: Any = None, *conditions: Any) -> Expr:
     """Return the sum of a term over an index. A condition may stand for the index on its left.
 
     >>> import lmikit as lk
@@ -36,16 +36,46 @@ def total(term: object, over: Any, *conditions: Any) -> Expr:
     sum(P[j], j != i)
     """
     is_lone = isinstance(over, IndexSymbol)
-    found = as_conditions(conditions if is_lone else (over, *conditions))
+    found = as_conditions(conditions if is_lone or over is None else (over, *conditions))
     index = over if is_lone else found[0].left if found else None
     if not isinstance(index, IndexSymbol):
-        raise ModelError("sum takes a term and its index, as in sum(P[j], j) or sum(P[j], j != i).")
+        raise ModelError(
+            "sum takes a term and its index, as in sum(P[j], j) or sum(P[j], j != i). "
+            "For a list of terms, use +."
+        )
     body = sized(term, "a sum")
     if not is_lone and index not in body.indices:
         raise ModelError(
             f"This sum runs over {index}, which its term lacks. Put its own index first."
         )
+    if not is_lone and _is_over_pairs(body, found[0]):
+        _, relation, other = found[0]
+        raise ModelError(
+            f"A sum for {index} {relation} {other} may run over both indices, or over {index} alone. "
+            f"Name them: sum(..., {index}, {index} {relation} {other}), within a sum over {other} if "
+            "you mean both."
+        )
     return Total(body.shape, (body,), index, found)
+
+
+def _is_over_pairs(term: Expr, condition: Condition) -> bool:
+    """Tell whether a condition is written as papers write that of a double sum: i < j."""
+    left, relation, right = condition
+    return relation in ("<", "<=") and right in term.indices and str(left) < str(right)
+
+
+def check_sums(expression: Expr, where: str) -> None:
+    """Raise ModelError for sum(..., i != j) where i is in use outside it, since j was likely meant."""
+    scopes = [expression, *(node.args[0] for node in expression.walk() if isinstance(node, Total))]
+    for scope in scopes:
+        for node in scope.walk() if scope.indices else ():
+            if not isinstance(node, Total) or node.index not in scope.indices:
+                continue
+            if len(indices_of(node.conditions)) > 1:
+                raise ModelError(
+                    f"{where}: {code(node)} runs over {node.index}, which is in use outside it. Put "
+                    "the sum's own index first in its condition, as in sum(P[j], j != i)."
+                )
 
 
 def reindexed(expression: Expr, changes: Mapping[IndexSymbol, Size]) -> Expr:

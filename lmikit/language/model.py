@@ -9,7 +9,7 @@ from lmikit.errors import ModelError
 from lmikit.language.blocks import Block, Mirror, label
 from lmikit.language.constraint import Constraint
 from lmikit.language.expression import Constant, Expr, Index, Scale, SizeValue, Symbol, as_expr, fit
-from lmikit.language.families import Total
+from lmikit.language.families import Total, check_sums
 from lmikit.language.functions import Named
 from lmikit.language.indices import in_order, indices_of
 from lmikit.language.matrices import Computed, LogDet
@@ -198,6 +198,8 @@ def _check_families(model: Model) -> None:
         where = next((where for where, node in model.located() if node is symbol), "a parameter")
         member = f"{symbol.name}[{', '.join(map(str, symbol.per))}]"
         raise ModelError(f"{where}: {symbol.name} is a family. Take a member, as in {member}.")
+    for where, root in model.roots().items() if model.indices else ():
+        check_sums(root, where)
     if model.objective is not None and model.objective.indices:
         raise ModelError(
             f"The objective {code(model.objective)} has a value for each "

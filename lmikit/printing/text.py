@@ -64,7 +64,8 @@ class TextPrinter(Printer):
         return f"{node.mark}({text})" if node.mark else text, ATOM
 
     def total(self, node: Any) -> Printed:
-        is_named = bool(node.conditions) and node.conditions[0].left == node.index
+        starts = [condition[:2] for condition in node.conditions[:1]]
+        is_named = starts == [(node.index, "!=")] and node.index in node.args[0].indices
         parts = [self.show(node.args[0]), "" if is_named else self.size(node.index)]
         return f"sum({', '.join(filter(None, [*parts, self.conditions(node.conditions)]))})", ATOM
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from lmikit.language import SCALAR, Expr
+from lmikit.language.parameters import Parameter
 from lmikit.printing.text import NAME
 
 Lookup = Callable[[str], Any]
@@ -40,7 +41,8 @@ def of_a_bracket(name: str, rest: str, lookup: Lookup) -> str | None:
     found = re.match(rf"\(\s*([0-9]+|{NAME})\s*\)", rest)
     if not found or not isinstance(lookup(name), Expr):
         return None
-    if not (found[1].isdigit() or is_scalar(lookup(found[1]))):
+    inner = lookup(found[1])
+    if not (found[1].isdigit() or is_scalar(inner)) or isinstance(inner, Parameter):
         return None
     return (
         f'"{name}{found[0]}" is read as the product {name} · {found[1]}. Write it with a space if you '

@@ -56,7 +56,9 @@ def parse(text: str) -> Problem:
         return Problem(reader.constraints, **reader.goal)
     except ModelError as error:
         named = re.match(r'constraint "(.*?)"', str(error))
-        with reader.at(reader.places.get(named[1] if named else "", tree.children[0])):
+        goals = [each for each in tree.children if each.data == "objective"]
+        otherwise = goals[0] if goals and "objective" in str(error) else tree.children[0]
+        with reader.at(reader.places.get(named[1] if named else "", otherwise)):
             raise
 
 

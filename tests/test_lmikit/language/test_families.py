@@ -102,6 +102,10 @@ def test_mutants_keep_their_conditions():
         ("P[i] != 0", {}, "no convex constraint"),
         ("2i P[i] > 0", {}, 'write "2 i"'),
         ("P[i + 1] > A[i]", {"A": [1, 2]}, r"c1\[i=1\].*from 0 to 1"),
+        ("P[i - 1] > A[i]", {"A": [1, 2]}, r"c1\[i=0\].*from 0 to 1"),
+        ("P[i] > sum(p[i,j] A[j], i != j)", {}, "runs over i, which is in use outside"),
+        ("sum(P[i] sum(p[i,j], i != j), i) > 0", {}, "runs over i, which is in use outside"),
+        ("t > sum(p[i,j], i < j)", {}, "both indices, or over i alone"),
         ("p[i + 1, 0] t > A[i]", {"A": [1, 2], "p": np.eye(2)}, r"c1\[i=1\]"),
         ("given B[i]: n x n; P[i] > A[i] + B[i]", {"A": [1, 2], "B": [1, 2, 3]}, "one length"),
         ("P[i] > A[i]", {"A": 1}, "give a list"),
@@ -127,3 +131,10 @@ def test_a_huge_family_is_refused_before_it_is_written_out(text, count, monkeypa
     monkeypatch.setattr("lmikit.problem.instantiate", None)
     with pytest.raises(lk.TooLargeError):
         lk.parse(HEAD + text).solve({"n": 2, "N": count})
+
+
+@pytest.mark.parametrize(("over", "expected"), [("i, j, i < j", 1 + 2 + 5), ("i, i < j", 2 + 5)])
+def test_a_sum_runs_over_the_indices_that_it_names(over, expected):
+    problem = lk.parse(HEAD + f"minimize t; t >= sum(p[i,j], {over})")
+    for each in (problem, lk.parse(problem.to_text())):
+        assert each.solve({"p": np.arange(9).reshape(3, 3)}).value == pytest.approx(expected)

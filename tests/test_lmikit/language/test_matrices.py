@@ -93,6 +93,7 @@ def test_only_an_equality_that_implies_it_makes_a_block_symmetric():
     ("text", "value", "message"),
     [
         ("X null(A) = 0", [[1, 1, 0], [1, 1 + 1e-11, 0], [0, 0, 0]], "rank is doubtful"),
+        ("X null(A) = 0", [[1e7, 0, 1e7 + 1], [1e7 - 1, 0, 1e7], [0, 0, 0]], "rank is doubtful"),
         ("X null(A) = 0", A, "null space is empty"),
         ("X = sqrtm(A)", -np.eye(3), "positive semidefinite"),
         ("X = sqrtm(A)", A, "not symmetric"),
