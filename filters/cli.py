@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 import lmikit as lk
+import lmikit.gallery as gallery
 from filters.bounds.assessment import assess
 from filters.designing.design import design, method_for
 from filters.designing.result import Design
@@ -18,7 +19,6 @@ from filters.io.design_file import example_files, load_design
 from filters.io.report import html_report
 from filters.io.reproduce import published_cases, reproduce
 from filters.model.interop import optional
-from lmikit import gallery
 from lmikit.cli import check_output, echo_json, json_option, solver_option
 from lmikit.formats import check_writable, read_toml, save_data, write_file
 from lmikit.printing import format_table
@@ -142,13 +142,15 @@ def examples_command(name: str | None, is_data: bool) -> None:
 def reproduce_command(paper: str | None, as_json: bool, solver: str | None) -> None:
     """Solve the published examples, and print their values beside ours.
 
-    PAPER is part of an example's name, an author's or a field's, such as observer, Wang or delay.
+    PAPER is part of an example's name, an author's or a field's, such as observer, Wang or delay. The
+    filter examples are searched first.
     """
     cases = published_cases(paper)
     theorems = [
         example.name
         for example in map(gallery.load, gallery.names())
         if (paper or "").lower() in f"{example.name} {example.field} {example.source}".lower()
+        and not (paper and cases)
     ]
     if not cases and not theorems:
         known = [*example_files(), *gallery.names()]

@@ -208,9 +208,8 @@ class Problem:
             data, polya, lambda size: room.check(size, choose_backend(solver, size))
         )
         with blas_threads():
-            return CompiledProblem(
-                instance, lower(instance.model, instance.binding, polya), size, room
-            )
+            lowered = lower(instance.model, instance.binding, polya)
+        return CompiledProblem(lowered, size, room, instance)
 
 
 class CompiledProblem:
@@ -224,10 +223,11 @@ class CompiledProblem:
     """
 
     def __init__(
-        self, instance: Instance, lowered: Lowered, size: ProblemSize, limits: Limits
+        self, lowered: Lowered, size: ProblemSize, limits: Limits, instance: Instance | None = None
     ) -> None:
-        self._instance, self._lowered, self._limits = instance, lowered, limits
-        self.size = size
+        plain = lowered.model, lowered.binding
+        self._instance = instance or Instance(*plain, *plain)
+        self._lowered, self._limits, self.size = lowered, limits, size
 
     def update(self, data: Mapping[Any, Any] | None) -> "CompiledProblem":
         """Return the problem with new values of given symbols. Only what holds them is redone."""
@@ -235,7 +235,7 @@ class CompiledProblem:
             return self
         instance, changed = self._instance.with_data(values)
         lowered = self._lowered.with_values(instance.binding, changed)
-        return CompiledProblem(instance, lowered, self.size, self._limits)
+        return CompiledProblem(lowered, self.size, self._limits, instance)
 
     def solve(
         self,
@@ -262,7 +262,8 @@ class CompiledProblem:
         self._limits.check(self.size, backend)
         room = (self.size, self._limits) if solver is None else None
         options = Options(backend, time_limit, verbose, solver_options or {}, room, is_brief)
-        return Solution(self._instance, lowered.polya, options, decide(lowered, options))
+        verdict, plain = decide(lowered, options), (lowered.model, lowered.binding)
+        return Solution(*plain, lowered.polya, options, verdict, self._instance)
 
 
 def _check_without_data(model: Model) -> None:

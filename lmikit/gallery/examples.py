@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lmikit import formats
+import lmikit.formats as formats
 from lmikit.errors import ModelError, SolverError, suggest
 from lmikit.formats import theorems
 from lmikit.gallery.references import REFERENCES

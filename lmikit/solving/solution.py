@@ -30,7 +30,11 @@ class Solution:
     Reading a value, a margin or a dual under any other status raises SolverError.
     """
 
-    def __init__(self, instance: Instance, polya: int, options: Options, verdict: Verdict) -> None:
+    def __init__(
+        self, model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict,
+        instance: Instance | None = None,
+    ) -> None:  # fmt: skip
+        instance = instance or Instance(model, binding, model, binding)
         self._instance, self._model, self._polya = instance, instance.written, polya
         self._options, self._evidence = options, verdict
         self._verdict = as_volume(instance, verdict)
@@ -156,7 +160,7 @@ class Solution:
     def another_point(self, seed: int = 0) -> "Solution":
         """Return a checked point of the same problem that minimises a random objective instead."""
         verdict = wander(lower(*self._plain), self._options, seed)
-        return Solution(self._instance, self._polya, self._options, verdict)
+        return Solution(*self._plain[:2], self._polya, self._options, verdict, self._instance)
 
     def explain(self) -> Explanation:
         """Return the margins, active constraints and gap, or a minimal set of conflicting constraints."""

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from lmikit import lemmas, regions
+import lmikit.lemmas as lemmas
+import lmikit.regions as regions
 
 MATRICES: dict[str, Callable[..., Any]] = {
     name: getattr(lemmas, name) for name in lemmas.__all__ if name.endswith("_matrix")

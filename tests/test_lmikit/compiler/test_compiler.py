@@ -77,7 +77,7 @@ def test_a_new_scalar_redoes_only_what_holds_it():
     compiled = problem.compile({"c": 1})
     assert compiled.update({"c": 3})._lowered.pieces["fixed"] is compiled._lowered.pieces["fixed"]
     assert compiled.solve({"c": 3}).value == pytest.approx(54)
-    with pytest.raises(lk.ModelError, match="not a given scalar"):
+    with pytest.raises(lk.ModelError, match="not a given symbol"):
         compiled.solve({"P": 1})
 
 
