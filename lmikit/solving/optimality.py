@@ -74,15 +74,14 @@ class Optimality:
         else:
             answer = self.runner.run(base.form, "without a margin", _ACCURACY)
             point = self._use(base, answer)
-            if self._is_open() and answer.point is not None:
+            if self._may_be_unbounded() and answer.point is not None:
                 self._offer_ray(base, answer.point)
             if self._is_open() and self._is_worth_a_solve():
                 self._improve(point)
                 self._bound_from_outside()
         while self._is_open() and self.untried and has_small_size(base.form):
             self.proposer.bound(self.untried.pop().multipliers)
-        may_be_unbounded = self._is_open() and self.ledger.bound is None and len(base.form.cost)
-        if may_be_unbounded and self._is_worth_a_solve():
+        if self._may_be_unbounded() and len(base.form.cost) and self._is_worth_a_solve():
             self._seek_ray()
 
     def is_nearly_optimal(self) -> bool:
@@ -110,6 +109,11 @@ class Optimality:
 
     def _is_open(self) -> bool:
         return self.ledger.status == "feasible"
+
+    def _may_be_unbounded(self) -> bool:
+        """Tell whether to look for a ray. In a large problem that is dear, so plausible multipliers end it."""
+        is_doubtful = has_small_size(self.base.form) or self.estimate == -np.inf
+        return self._is_open() and self.ledger.bound is None and is_doubtful
 
     def _is_worth_a_solve(self) -> bool:
         return has_small_size(self.base.form) or not self.is_nearly_optimal()
