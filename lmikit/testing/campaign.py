@@ -21,6 +21,8 @@ _JITTER = 1e-4
 """A failure must survive a change of the data by this share, which is far above any rounding."""
 _ROUNDING = 1e-6
 """A margin this near to 0 may be the rounding of the claim's own arithmetic."""
+_SINGULAR = 1e-10
+"""A definite unknown this near to singular leaves no digits in a gain or a pole computed from it."""
 
 
 class Campaign:
@@ -122,7 +124,7 @@ class Campaign:
             # A moved case may have made an inverse singular, which is no fault of the theorem.
             return outcome if is_drawn else replace(outcome, reason=None)
         is_near_zero = outcome.margin is not None and -_ROUNDING < outcome.margin < 0
-        if not is_near_zero and (
+        if not (is_near_zero or _is_ill_conditioned(outcome.point)) and (
             _is_exact(outcome.case) or all(any(self._fails_nearby(outcome)) for _ in "12")
         ):
             return outcome
@@ -143,6 +145,21 @@ class Campaign:
             if side and (case := moved(outcome.case, side, assumption)) is not None
         ]
         return (bool(trial(case).reason) for case in cases) if cases else iter([True])
+
+
+def _is_ill_conditioned(point: Any) -> bool:
+    """Tell whether a point holds a definite matrix that a claim's floats cannot invert."""
+    if isinstance(point, dict | list):
+        return any(map(_is_ill_conditioned, point.values() if isinstance(point, dict) else point))
+    if not (
+        isinstance(point, np.ndarray) and np.array_equal(point, point.conj().T) and point.ndim == 2
+    ):
+        return False
+    if (diagonal := point.diagonal().real).min() <= 0:
+        return False
+    return bool(
+        abs(np.linalg.eigvalsh(point / np.sqrt(np.outer(diagonal, diagonal)))[0]) < _SINGULAR
+    )
 
 
 def _is_exact(case: Any) -> bool:

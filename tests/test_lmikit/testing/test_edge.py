@@ -141,3 +141,11 @@ def test_a_check_that_ran_out_of_time_says_so(monkeypatch):
 def test_progress_is_shown_when_asked(capsys):
     check_theorem(BELOW_1, lambda *_: True, examples=5, progress=True)
     assert "solve" in capsys.readouterr().err
+
+
+def test_a_claim_that_cannot_invert_the_solution_is_no_alarm():
+    """A slow plant needs a gain of 1e15 for this decay, and the claim's floats lose its poles."""
+    A = np.array([[1.5, 0.6, 3], [-0.5, 1.3, 0], [1, 0.1, -1.1]]) / 428.4
+    case = {"A": A, "B": np.array([[0.15], [-0.05], [0.1]]) / 428.4, "h": 1.0023341}
+    report = near_misses.decay_by_feedback(2)._replace(data=st.just(case)).check(min_feasible=0)
+    assert report.feasible and not report.counterexample
