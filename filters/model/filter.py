@@ -1,7 +1,7 @@
 """A filter."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from lmikit import Array
 from lmikit.formats import check_writable, save_data
 from lmikit.timebase import is_discrete
 
-FORMAT = 1
+FORMAT, FORMAT_WITH_INPUTS = 1, 2
 LAYOUT = {
     "A": ("filter states", "filter states"),
     "B": ("filter states", "measurements"),
@@ -21,6 +21,11 @@ LAYOUT = {
     "D": ("outputs", "measurements"),
     "C2": ("H2 outputs", "filter states"),
     "D2": ("H2 outputs", "measurements"),
+}
+INPUTS = {
+    "Bu": ("filter states", "known inputs"),
+    "Du": ("outputs", "known inputs"),
+    "Du2": ("H2 outputs", "known inputs"),
 }
 _JITTER = 1e-6
 """Times whose steps differ by less than this share count as equally spaced."""
@@ -30,7 +35,8 @@ _JITTER = 1e-6
 class Filter(Pasteable):
     """x̂' = A x̂ + B y, with the estimates ẑ = C x̂ + D y and ẑ2 = C2 x̂ + D2 y.
 
-    D defaults to 0. C2 and D2 default to C and D, and D2 to 0 where C2 is given.
+    D defaults to 0. C2 and D2 default to C and D, and D2 to 0 where C2 is given. A known input u
+    adds Bu u, Du u and Du2 u to the three, and Du and Du2 default as D and D2 do.
 
     >>> Filter(A=-2, B=1, C=3).C2
     array([[3.]])
@@ -43,15 +49,37 @@ class Filter(Pasteable):
     C2: Any = None
     D2: Any = None
     dt: Any = 0
+    _: KW_ONLY
+    Bu: Any = None
+    Du: Any = None
+    Du2: Any = None
 
     def __post_init__(self) -> None:
         is_discrete(self.dt)
-        Sizes().take_all(self, LAYOUT, {"D": 0, "C2": "C", "D2": "D" if self.C2 is None else 0})
+        sizes, is_one = Sizes(), self.C2 is None
+        sizes.take_all(self, LAYOUT, {"D": 0, "C2": "C", "D2": "D" if is_one else 0})
+        if self.Bu is not None:
+            sizes.take_all(self, INPUTS, {"Du": 0, "Du2": "Du" if is_one else 0})
+        elif self.Du is not None or self.Du2 is not None:
+            raise lk.ModelError("The filter has Du or Du2, but no Bu. Give Bu too, if only zeros.")
 
     @property
     def matrices(self) -> dict[str, Array]:
-        """A, B, C, D, C2 and D2 by name."""
-        return {name: getattr(self, name) for name in LAYOUT}
+        """A, B, C, D, C2 and D2 by name, and Bu, Du and Du2 if it has a known input."""
+        return {name: getattr(self, name) for name in LAYOUT | ({} if self.Bu is None else INPUTS)}
+
+    @property
+    def stacked(self) -> "Filter":
+        """The same filter with no known input, whose measurement is y and then u."""
+        if self.Bu is None:
+            return self
+        pairs = (self.B, self.Bu), (self.D, self.Du), (self.D2, self.Du2)
+        B, D, D2 = map(np.hstack, pairs)
+        return Filter(self.A, B, self.C, D, self.C2, D2, self.dt)
+
+    @property
+    def _format(self) -> int:
+        return FORMAT if self.Bu is None else FORMAT_WITH_INPUTS
 
     @property
     def poles(self) -> Array:
@@ -61,31 +89,36 @@ class Filter(Pasteable):
     def to_dict(self) -> dict[str, Any]:
         """Return the filter in plain types, as its JSON file holds it."""
         matrices = {name: matrix.tolist() for name, matrix in self.matrices.items()}
-        return {"format": FORMAT, "filter": matrices | {"dt": np.asarray(self.dt).item()}}
+        return {"format": self._format, "filter": matrices | {"dt": np.asarray(self.dt).item()}}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the filter to a .json, .mat or .npz file, from which `load_filter` gives it back exactly."""
-        flat, suffix = {"format": FORMAT, **self.matrices, "dt": self.dt}, check_writable(path)
+        flat, suffix = (
+            {"format": self._format, **self.matrices, "dt": self.dt},
+            check_writable(path),
+        )
         if suffix == ".mat":
             # MATLAB's ss takes -1 for a sampling period that is not specified.
             flat["Ts"] = -1.0 if np.asarray(self.dt).item() is True else float(self.dt)
         save_data(path, self.to_dict() if suffix == ".json" else flat)
 
     def to_control(self, estimate: str = "z") -> Any:
-        """Return a python-control StateSpace from y to the estimate of "z" or of "z2"."""
+        """Return a python-control StateSpace from y, and then any u, to the estimate of "z" or "z2"."""
         return optional("control", "control").ss(*self._system(estimate), self.dt)
 
     def to_scipy(self, estimate: str = "z") -> Any:
-        """Return a SciPy StateSpace from y to the estimate of "z" or of "z2"."""
+        """Return a SciPy StateSpace from y, and then any u, to the estimate of "z" or "z2"."""
         from scipy import signal
 
         return signal.StateSpace(*self._system(estimate), **({"dt": self.dt} if self.dt else {}))
 
-    def run(self, y: Any, t: Any = None, *, x0: Any = 0, estimate: str = "z") -> Array:
+    def run(
+        self, y: Any, t: Any = None, *, u: Any = None, x0: Any = 0, estimate: str = "z"
+    ) -> Array:
         """Return the estimates for recorded measurements, with one row for each sample.
 
         A continuous-time filter needs `t`: the equally spaced times, or their spacing. It takes y
-        as linear between samples.
+        as linear between samples, and likewise `u`, which a filter with a known input needs.
 
         >>> Filter(A=0.5, B=1, C=1, dt=True).run([1, 0, 0]).ravel().tolist()
         [0.0, 1.0, 0.5]
@@ -95,6 +128,15 @@ class Filter(Pasteable):
         sizes = Sizes(measurements=(self.B.shape[1], "the filter's B"), one=(1, "x0"))
         sizes.found["states"] = len(self.A), "its A"
         record = sizes.take("y", y, "samples", "measurements")
+        if (u is None) != (self.Bu is None):
+            raise lk.ModelError(
+                "This filter takes a known input. Give u=, with one row for each row of y, or u=0."
+                if u is None
+                else "This filter takes no known input. Leave out u, or design it for a plant with Bu."
+            )
+        if u is not None:
+            sizes.found["known inputs"] = self.Bu.shape[1], "the filter's Bu"
+            record = np.hstack([record, sizes.take("u", u, "samples", "known inputs")])
         start = sizes.take("x0", x0, "states", "one").ravel()
         if self.dt:
             return signal.dlsim((*self._system(estimate), 1), record, x0=start)[1]
@@ -111,5 +153,6 @@ class Filter(Pasteable):
     def _system(self, estimate: str) -> tuple[Array, Array, Array, Array]:
         if estimate not in ("z", "z2"):
             raise lk.ModelError(f'estimate is {estimate!r}. Give "z" or "z2".')
-        C, D = (self.C, self.D) if estimate == "z" else (self.C2, self.D2)
-        return self.A.copy(), self.B.copy(), C.copy(), D.copy()
+        f = self.stacked
+        C, D = (f.C, f.D) if estimate == "z" else (f.C2, f.D2)
+        return f.A.copy(), f.B.copy(), C.copy(), D.copy()

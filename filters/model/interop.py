@@ -1,6 +1,7 @@
 """python-control's and SciPy's systems, as plain matrices."""
 
 import importlib
+import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -47,7 +48,30 @@ def _indices(chosen: Any, labels: Sequence[str], argument: str) -> list[int]:
     return found
 
 
-def plant_arguments(system: Any, *, w: Any, v: Any, y: Any, z: Any, z2: Any) -> dict[str, Any]:
+def _inputs(labels: Sequence[str], w: Any, v: Any, u: Any) -> tuple[list[int], ...]:
+    """Return the indices of w, v and u. Unless u is an empty list, it warns of any that are left out."""
+    known = [] if u is None else _indices(u, labels, "u")
+    w = [k for k in range(len(labels)) if k not in known] if w is None else _indices(w, labels, "w")
+    v = w if v is None else _indices(v, labels, "v")
+    for k in sorted(set(known) & {*w, *v}):
+        raise lk.ModelError(
+            f"The input {labels[k]} is in u and in w or v. It is known, or it is not."
+        )
+    if not w:
+        raise lk.ModelError("No input is left for w. Add the disturbances to the system as inputs.")
+    left = [label for k, label in enumerate(labels) if k not in (*w, *v, *known)]
+    if left and (u is None or known):
+        warnings.warn(
+            f"The plant leaves out {', '.join(left)}, so its bounds hold only while that is 0. Name a "
+            "known input in u=, and a disturbance in w= or v=. With no known input, u=[] says so.",
+            stacklevel=4,
+        )
+    return w, v, known
+
+
+def plant_arguments(
+    system: Any, *, w: Any, v: Any, u: Any, y: Any, z: Any, z2: Any
+) -> dict[str, Any]:
     """Return Plant's arguments for a state-space system and a choice of its channels."""
     if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
         raise lk.ModelError(
@@ -58,8 +82,7 @@ def plant_arguments(system: Any, *, w: Any, v: Any, y: Any, z: Any, z2: Any) -> 
     dt = 0 if system.dt is None and not hasattr(system, "input_labels") else system.dt
     inputs = getattr(system, "input_labels", [f"u[{k}]" for k in range(B.shape[1])])
     outputs = getattr(system, "output_labels", [f"y[{k}]" for k in range(len(C))])
-    w = list(range(len(inputs))) if w is None else _indices(w, inputs, "w")
-    v = w if v is None else _indices(v, inputs, "v")
+    w, v, u = _inputs(inputs, w, v, u)
     z = None if z is None else _indices(z, outputs, "z")
     z2 = z if z2 is None else _indices(z2, outputs, "z2")
     estimated = {*(z or ()), *(z2 or ())}
@@ -71,6 +94,13 @@ def plant_arguments(system: Any, *, w: Any, v: Any, y: Any, z: Any, z2: Any) -> 
         )
     arguments = {"A": A, "B": B[:, w], "C": C[y], "D": D[np.ix_(y, w)], "dt": dt}
     arguments |= {"B2": B[:, v], "D2": D[np.ix_(y, v)]}
+    if u and D[np.ix_(sorted(estimated), u)].any():
+        raise lk.ModelError(
+            "An estimated output has a feedthrough from u. That part is known: set it to 0 in the "
+            "system, and add it to the estimate."
+        )
+    if u:
+        arguments |= {"Bu": B[:, u], "Du": D[np.ix_(y, u)]}
     if z is not None:
         arguments |= {"L": C[z], "Dz": D[np.ix_(z, w)]}
     return arguments if z2 is None else arguments | {"L2": C[z2]}
