@@ -8,7 +8,7 @@ from filters.errors import InfeasibleError
 from filters.io.data_files import load_filter, load_plant
 from filters.io.design_file import example_files, load_design
 from filters.io.report import html_report
-from filters.model import Bounds, Filter, NormBounded, Plant, Polytope
+from filters.model import Bounds, Filter, NormBounded, ParametricPlant, Plant, Polytope
 from filters.plots import plot_gain, plot_poles, plot_response, plot_tradeoff
 from filters.sampled.verification import Verification, verify
 from lmikit.regions import Disk, HalfPlane, HorizontalStrip, Parabola, Region, Sector, Strip
@@ -24,6 +24,7 @@ __all__ = [
     "InfeasibleError",
     "NormBounded",
     "Parabola",
+    "ParametricPlant",
     "Plant",
     "Polytope",
     "Region",

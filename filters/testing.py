@@ -23,7 +23,7 @@ def plants(
     uncertainty: str | None = None,
     stability: str = "stable",
     largest: int = 3,
-) -> st.SearchStrategy[AnyPlant]:
+) -> st.SearchStrategy[Plant | Polytope]:
     """Draw a plant whose `uncertainty` is None, "norm_bounded" or "polytope".
 
     The uncertainty is small enough to keep a stable plant quadratically stable. Every measurement
@@ -37,14 +37,14 @@ def plants(
     return assuming(_plants(dt, uncertainty, stability, largest), _has_signals, fixed=fixed)
 
 
-def _has_signals(plant: AnyPlant) -> bool:
+def _has_signals(plant: Plant | Polytope) -> bool:
     return all(M.any(axis=1).all() for v in plant.vertices for M in (v.B, v.B2, v.L, v.L2))
 
 
 @st.composite
 def _plants(
     draw: st.DrawFn, dt: Any, uncertainty: str | None, stability: str, largest: int
-) -> AnyPlant:
+) -> Plant | Polytope:
     n, p, m, q, q2, m2 = draw(sizes(6, largest))
 
     def nonzero(rows: int, cols: int) -> lk.Array:

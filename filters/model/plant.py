@@ -1,12 +1,13 @@
 """Plants, and their uncertainty."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import lmikit as lk
+from filters.model.covariances import noise_factors
 from filters.model.interop import plant_arguments
 from filters.model.matrices import Pasteable, Sizes
 from lmikit import Array
@@ -23,6 +24,10 @@ LAYOUT = {
     "D2": ("measurements", "noises"),
     "L2": ("H2 outputs", "states"),
 }
+INPUTS = {"Bu": ("states", "known inputs"), "Du": ("measurements", "known inputs")}
+TWINS = {"B2": "B", "D2": "D", "L2": "L"}
+"""What each matrix of the H2 channel defaults to."""
+Matrices = dict[str, Any]
 _NEGATIVE, _SUM = 1e-9, 1e-6
 """How far weights that were computed or typed may be below 0, and their sum from 1."""
 
@@ -43,8 +48,8 @@ class Plant(Pasteable):
         x' = (A + ΔA) x + B w + B2 v      z  = L x + Dz w    H∞ is from w to z - ẑ
         y  = (C + ΔC) x + D w + D2 v      z2 = L2 x          H2 is from v to z2 - ẑ2
 
-    D and Dz default to 0, L to I, and B2, D2 and L2 to B, D and L. Raises ModelError for sizes that
-    do not fit.
+    An input u that the filter knows adds Bu u to x', and Du u to y. D and Dz default to 0, L to I,
+    and B2, D2 and L2 to B, D and L. Raises ModelError for sizes that do not fit.
 
     >>> Plant(A=-1, B=[1, 0], C=1, D=[0, 1], L=1).B2.shape
     (1, 2)
@@ -62,13 +67,16 @@ class Plant(Pasteable):
     L2: Any = None
     dt: Any = 0
     uncertainty: NormBounded | None = None
+    Bu: Any = None
+    Du: Any = None
 
     def __post_init__(self) -> None:
         is_discrete(self.dt)
         sizes = Sizes()
         identity = np.eye(len(sizes.take("A", self.A, *LAYOUT["A"])))
-        defaults = {"D": 0, "L": identity, "Dz": 0, "B2": "B", "D2": "D", "L2": "L"}
-        sizes.take_all(self, LAYOUT, defaults)
+        sizes.take_all(self, LAYOUT, {"D": 0, "L": identity, "Dz": 0, **TWINS})
+        if self.Bu is not None or self.Du is not None:
+            sizes.take_all(self, _zeros_last(self, INPUTS), {"Bu": 0, "Du": 0})
         if (bounded := self.uncertainty) is None:
             return
         if not isinstance(bounded, NormBounded):
@@ -76,29 +84,46 @@ class Plant(Pasteable):
                 "uncertainty takes NormBounded(H1, H2, E). For vertices, use Polytope."
             )
         left = {"H1": ("states", "rows of Γ"), "H2": ("measurements", "rows of Γ")}
-        # A plain 0 takes its size from the other, so it goes last.
-        order = sorted(left, key=lambda name: np.isscalar(getattr(bounded, name)))
         vars(self)["uncertainty"] = copy = replace(bounded)
-        sizes.take_all(
-            copy, {name: left[name] for name in order} | {"E": ("columns of Γ", "states")}, {}
-        )
+        sizes.take_all(copy, _zeros_last(copy, left) | {"E": ("columns of Γ", "states")}, {})
+
+    @classmethod
+    def from_covariances(
+        cls, A: Any, C: Any, Q: Any, R: Any, *, G: Any = None, S: Any = 0, L: Any = None, **others: Any
+    ) -> "Plant":  # fmt: skip
+        """Return Kalman's plant x' = A x + G n, y = C x + e, where (n, e) has the covariance [Q S; Sᵀ R].
+
+        G and L default to I. For Q or R, a number stands times I, and a vector for the diagonal. The
+        other keywords are those of Plant.
+
+        >>> Plant.from_covariances(A=-1, C=1, Q=4, R=9).D
+        array([[0., 3.]])
+        """
+        sizes = Sizes()
+        unit = np.eye(len(sizes.take("A", A, *LAYOUT["A"])))
+        sizes.take("C", C, *LAYOUT["C"])
+        G = sizes.take("G", unit if G is None else G, "states", "process noises")
+        process, sensor = noise_factors(sizes, Q, R, S, others)
+        return cls(A, G @ process, C, sensor, L, **others)
 
     @classmethod
     def from_statespace(
         cls, system: Any, *, w: Any = None, v: Any = None, y: Any = None, z: Any = None, z2: Any = None,
-        uncertainty: NormBounded | None = None,
+        u: Any = None, uncertainty: NormBounded | None = None,
     ) -> "Plant":  # fmt: skip
         """Return the plant for a python-control or SciPy StateSpace. Signals go by index or by name.
 
-        Among its inputs, w defaults to all and v to w. Among its outputs, z defaults to the whole
-        state, z2 to z, and y to those that are not estimated.
+        Among its inputs, u are the known ones, w defaults to all others, and v to w. Any that is left
+        out gets a warning. Among its outputs, z defaults to the whole state, z2 to z, and y to those
+        that are not estimated.
         """
-        return cls(**plant_arguments(system, w=w, v=v, y=y, z=z, z2=z2), uncertainty=uncertainty)
+        arguments = plant_arguments(system, w=w, v=v, u=u, y=y, z=z, z2=z2)
+        return cls(**arguments, uncertainty=uncertainty)
 
     @property
     def matrices(self) -> dict[str, Array]:
-        """A, B, C, D, L, Dz, B2, D2 and L2 by name."""
-        return {name: getattr(self, name) for name in LAYOUT}
+        """A, B, C, D, L, Dz, B2, D2 and L2 by name, and Bu and Du if it has a known input."""
+        return {name: getattr(self, name) for name in LAYOUT | ({} if self.Bu is None else INPUTS)}
 
     @property
     def vertices(self) -> tuple["Plant", ...]:
@@ -110,6 +135,14 @@ class Plant(Pasteable):
         """The plant at Γ = 0."""
         return self if self.uncertainty is None else replace(self, uncertainty=None)
 
+    def mapped(self, change: Callable[[Matrices], Matrices]) -> "Plant":
+        """Return the plant whose matrices, any H1, H2 and E among them, are a function of these."""
+        if self.uncertainty is None:
+            return Plant(**change(self.matrices), dt=self.dt)
+        new = change(self.matrices | vars(self.uncertainty))
+        bounded = NormBounded(*(new.pop(name) for name in vars(self.uncertainty)))
+        return Plant(**new, dt=self.dt, uncertainty=bounded)
+
     def at(self, gamma: Any) -> "Plant":
         """Return the certain plant at one value of Γ."""
         if (bounded := self.uncertainty) is None:
@@ -120,6 +153,15 @@ class Plant(Pasteable):
         return replace(
             self, A=self.A + bounded.H1 @ change, C=self.C + bounded.H2 @ change, uncertainty=None
         )
+
+
+def _zeros_last(owner: object, layout: dict[str, tuple[str, str]]) -> dict[str, tuple[str, str]]:
+    """Return a layout with any plain 0 at its end, since that takes its size from the others."""
+
+    def is_open(name: str) -> bool:
+        return (value := getattr(owner, name)) is None or (np.isscalar(value) and not value)
+
+    return {name: layout[name] for name in sorted(layout, key=is_open)}
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -149,6 +191,10 @@ class Polytope:
                     f"Vertex {number} has dt={plant.dt}, but vertex 1 has dt={plants[0].dt}. "
                     "All vertices need the same time base."
                 )
+            if (plant.Bu is None) != (plants[0].Bu is None):
+                raise lk.ModelError(
+                    f"Only one of the vertices 1 and {number} has a known input. Give each a Bu."
+                )
             for name, matrix in plant.matrices.items():
                 if matrix.shape != (first := getattr(plants[0], name).shape):
                     raise lk.ModelError(
@@ -169,12 +215,17 @@ class Polytope:
     @property
     def matrices(self) -> dict[str, list[Array]]:
         """Each matrix's list of vertices, by name."""
-        return {name: [getattr(plant, name) for plant in self.vertices] for name in LAYOUT}
+        names = self.vertices[0].matrices
+        return {name: [getattr(plant, name) for plant in self.vertices] for name in names}
 
     @property
     def nominal(self) -> Plant:
         """The plant at the centre."""
         return self.at(np.full(len(self.vertices), 1 / len(self.vertices)))
+
+    def mapped(self, change: Callable[[Matrices], Matrices]) -> "Polytope":
+        """Return the polytope whose matrices are an affine function of these."""
+        return Polytope([plant.mapped(change) for plant in self.vertices])
 
     def at(self, weights: Any) -> Plant:
         """Return the plant at one weight for each vertex."""
@@ -188,6 +239,3 @@ class Polytope:
         stacks = self.matrices.items()
         mixed: dict[str, Any] = {name: np.tensordot(alpha, stack, 1) for name, stack in stacks}
         return Plant(**mixed, dt=self.dt)
-
-
-AnyPlant = Plant | Polytope

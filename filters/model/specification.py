@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
-from filters.model.plant import AnyPlant
+from filters.model.parametric import AnyPlant
 from lmikit import Array
 from lmikit.regions import Region
 from lmikit.timebase import band_edges
@@ -104,7 +104,7 @@ def check_specification(plant: AnyPlant, **given: Any) -> Specification:
         if given.get(name) is not None:
             given[name] = positive(given[name], name, 1, "one positive number").item()
     if given.get("variances") is not None:
-        count = len(plant.vertices[0].L2)
+        count = len(plant.nominal.L2)
         wanted = f"{count} positive numbers, one for each row of z2"
         given["variances"] = positive(given["variances"], "variances", count, wanted)
     if not isinstance(given.get("region"), Region | None):

@@ -70,9 +70,7 @@ class Frame(NamedTuple):
 
 
 def check_fit(plant: Kind, filter: Filter) -> None:
-    """Raise ModelError if a filter cannot be connected to a plant."""
-    if not isinstance(filter, Filter):
-        raise lk.ModelError(f"Expected a filters.Filter, not {type(filter).__name__}.")
+    """Raise ModelError if a plain filter cannot be connected to a plant."""
     first = plant.vertices[0]
     either_is_open = (plant.dt is True or filter.dt is True) and plant.dt and filter.dt
     if plant.dt != filter.dt and not either_is_open:
@@ -80,7 +78,6 @@ def check_fit(plant: Kind, filter: Filter) -> None:
             f"The filter has dt={filter.dt}, but the plant has dt={plant.dt}. Make them agree."
         )
     for what, own, other in (
-        ("measurements (columns of B)", filter.B.shape[1], len(first.C)),
         ("estimates (rows of C)", len(filter.C), len(first.L)),
         ("H2 estimates (rows of C2)", len(filter.C2), len(first.L2)),
     ):
@@ -91,8 +88,7 @@ def check_fit(plant: Kind, filter: Filter) -> None:
 def with_h2_estimate(plant: Kind, filter: Filter) -> tuple[Filter, bool]:
     """Return the filter, and whether it estimates z2. One that was given no C2 may not fit z2."""
     rows = len(plant.vertices[0].L2)
-    is_open = isinstance(filter, Filter) and np.array_equal(filter.C, filter.C2)
-    if not is_open or len(filter.C2) == rows:
+    if not np.array_equal(filter.C, filter.C2) or len(filter.C2) == rows:
         return filter, True
     return replace(filter, C2=np.zeros((rows, len(filter.A))), D2=0), False
 

@@ -1,7 +1,7 @@
 """What design, proof and verification ask of a plant, whatever its uncertainty."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -9,18 +9,27 @@ import numpy as np
 from flint import fmpq_mat
 
 import lmikit as lk
+from filters.model.parametric import plant_of
 from filters.model.plant import NormBounded, Plant
 from filters.model.rational import rational, rounded
 from lmikit import Array
 
 SAMPLES = 11
+FEW = 4
+"""With more vertices than this, the LMIs of a hull keep their slacks constant."""
+Exactly = dict[str, fmpq_mat]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sample(Plant):
     """The nearest floats of a member of an uncertainty set, which `exactly` gives in rationals."""
 
-    exactly: Callable[[], dict[str, fmpq_mat]]
+    exactly: Callable[[], Exactly]
+
+
+def sample_of(matrices: Exactly, dt: Any) -> Sample:
+    """Return the member with some exact matrices."""
+    return Sample(**vars(plant_of(matrices, dt)), exactly=matrices.copy)
 
 
 class Kind(ABC):
@@ -28,24 +37,66 @@ class Kind(ABC):
 
     Theorems know uncertainty in two forms: matrices `over` a simplex, and a norm-bounded
     `uncertainty`. A kind with neither has itself designed and analysed as one that has.
+
+    A point is an array that picks one member, and a cell is a stack of points that stands for a part
+    of the set. Their mean is its centre.
     """
 
     name: ClassVar[str]
     """What `Design.method` says where auto composed the LMIs."""
-    parametrisations: ClassVar[tuple[str, ...]]
+    parametrisations: tuple[str, ...]
     """What auto tries, by the names in its table."""
     over: ClassVar[lk.Simplex | None] = None
     is_certain: ClassVar[bool] = False
+    is_hull: ClassVar[bool] = False
+    """Whether the vertices are ours, so that the LMIs' degrees are ours to choose."""
 
     def __init__(self, given: Any) -> None:
         self.given, self.dt = given, given.dt
         self.nominal: Plant = given.nominal
-        self.vertices: tuple[Plant, ...] = given.vertices
+        self.vertices = self._vertices()
         self.uncertainty: NormBounded | None = given.uncertainty
 
+    def _vertices(self) -> tuple[Plant, ...]:
+        return self.given.vertices
+
     @abstractmethod
+    def points(self, count: int = SAMPLES) -> list[Array]:
+        """Return seeded points, the extreme ones first."""
+
+    @abstractmethod
+    def member(self, point: Array) -> tuple[str, Plant]:
+        """Return the description of a point, and its plant."""
+
     def samples(self, count: int = SAMPLES) -> list[tuple[str, Plant]]:
-        """Return seeded members, each with a description, the extreme ones first."""
+        """Return the members at the seeded points."""
+        return [self.member(point) for point in self.points(count)]
+
+    def neighbours(self, point: Array, step: float) -> Iterator[Array]:
+        """Yield the points that are a step away in each direction, where 1 spans the whole set."""
+        yield from ()
+
+    def inside(self, point: Array) -> Array:
+        """Return a point of the set that is near another, which may lie outside."""
+        return point
+
+    @property
+    def whole(self) -> Array | None:
+        """The cell that covers the set, or None if that cannot be split."""
+        return None
+
+    def halves(self, cell: Array) -> list[Array]:
+        """Return smaller cells that cover the members in one."""
+        raise NotImplementedError
+
+    def part(self, cell: Array) -> "Kind":
+        """Return a polytope that holds the members in a cell."""
+        raise NotImplementedError
+
+    @property
+    def extremes(self) -> tuple[Plant, ...]:
+        """Certain plants of which every member is an affine combination."""
+        return self.vertices
 
     @abstractmethod
     def transformed(self, left: fmpq_mat, right: fmpq_mat) -> "Kind":
@@ -53,7 +104,7 @@ class Kind(ABC):
 
     @property
     def designed_as(self) -> list["Kind"]:
-        """The plants for which auto poses LMIs, each only if those before it fail."""
+        """The plants for which auto poses LMIs, the plainest first."""
         return [self]
 
     @property
@@ -82,6 +133,12 @@ def moved(plant: Plant, left: fmpq_mat, right: fmpq_mat) -> Plant:
     B, B2 = (rounded(left * rational(M)) for M in (plant.B, plant.B2))
     C, L, L2 = (rounded(rational(M) * right) for M in (plant.C, plant.L, plant.L2))
     return replace(plant, A=A, B=B, B2=B2, C=C, L=L, L2=L2)
+
+
+def along_axes(point: Array, step: float) -> Iterator[Array]:
+    """Yield a point with each of its entries moved up and down."""
+    for direction in np.eye(point.size).reshape(-1, *point.shape):
+        yield from (point + step * direction, point - step * direction)
 
 
 def point_text(array: Array) -> str:

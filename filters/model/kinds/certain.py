@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from flint import fmpq_mat
 
 import lmikit as lk
 from filters.model.kinds.base import SAMPLES, Kind, moved, numbers_of
 from filters.model.kinds.polytope import Vertices
 from filters.model.plant import Plant, Polytope
+from lmikit import Array
 
 
 class Certain(Kind):
@@ -15,14 +17,21 @@ class Certain(Kind):
 
     name, parametrisations, is_certain = "observer", ("observer",), True
 
-    def samples(self, count: int = SAMPLES) -> list[tuple[str, Plant]]:
-        return [("the plant", self.vertices[0])]
+    def points(self, count: int = SAMPLES) -> list[Array]:
+        return [np.zeros(0)]
+
+    def member(self, point: Array) -> tuple[str, Plant]:
+        return "the plant", self.vertices[0]
 
     def transformed(self, left: fmpq_mat, right: fmpq_mat) -> Kind:
         return Certain(moved(self.nominal, left, right))
 
     def data(self, problem: lk.Problem) -> dict[str, Any]:
         return numbers_of(self.nominal, problem)
+
+    @property
+    def designed_as(self) -> list[Kind]:
+        return [self, self.analysed_as]
 
     @property
     def analysed_as(self) -> Kind:

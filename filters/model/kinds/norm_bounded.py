@@ -1,19 +1,35 @@
 """A plant with a norm-bounded uncertainty. A scalar Γ is also the segment between its two ends."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from flint import fmpq_mat
 
 import lmikit as lk
-from filters.model.kinds.base import SAMPLES, Kind, Sample, moved, numbers_of, point_text
-from filters.model.kinds.polytope import Vertices
+from filters.model.bernstein import halves_of
+from filters.model.kinds.base import (
+    SAMPLES,
+    Exactly,
+    Kind,
+    Sample,
+    along_axes,
+    moved,
+    numbers_of,
+    point_text,
+)
+from filters.model.kinds.polytope import Hull, Vertices
 from filters.model.plant import NormBounded, Plant, Polytope
 from filters.model.rational import rational, rounded
 from filters.model.symbols import alpha, changed, given, n, p
 from lmikit import Array
+
+_SPLIT = 4
+"""The most entries of a Γ whose ball is covered by boxes."""
+_INWARD = 1 - 1e-14
 
 
 class Bounded(Kind):
@@ -22,12 +38,43 @@ class Bounded(Kind):
     name, parametrisations = "norm_bounded", ("full order",)
     uncertainty: NormBounded
 
-    def samples(self, count: int = SAMPLES) -> list[tuple[str, Plant]]:
-        found: list[tuple[str, Plant]] = []
-        for gamma in _contractions(self.uncertainty.H1.shape[1], len(self.uncertainty.E), count):
-            member = Sample(**vars(self.given.at(gamma)), exactly=partial(self._at, gamma))
-            found.append((f"Γ = {point_text(gamma)}", member))
-        return found
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of Γ."""
+        return self.uncertainty.H1.shape[1], len(self.uncertainty.E)
+
+    def points(self, count: int = SAMPLES) -> list[Array]:
+        return [gamma.ravel() for gamma in _contractions(*self.shape, count)]
+
+    def member(self, point: Array) -> tuple[str, Plant]:
+        gamma = point.reshape(self.shape)
+        found = Sample(**vars(self.given.at(gamma)), exactly=partial(self._at, gamma))
+        return f"Γ = {point_text(gamma)}", found
+
+    def neighbours(self, point: Array, step: float) -> Iterator[Array]:
+        return map(self.inside, along_axes(point, 2 * step))
+
+    def inside(self, point: Array) -> Array:
+        if point.size == 1:
+            return np.clip(point, -1, 1)
+        u, values, vt = np.linalg.svd(point.reshape(self.shape), full_matrices=False)
+        return (u * np.minimum(values, _INWARD) @ vt).ravel()
+
+    @property
+    def whole(self) -> Array | None:
+        entries = self.shape[0] * self.shape[1]
+        return np.outer([-1, 1], np.ones(entries)) if entries <= _SPLIT else None
+
+    def halves(self, cell: Array) -> list[Array]:
+        return [half for half in halves_of(cell) if not self._is_outside(half)]
+
+    def part(self, cell: Array) -> Kind:
+        return Hull([self._at(np.reshape(ends, self.shape)) for ends in product(*cell.T)], self.dt)
+
+    @property
+    def extremes(self) -> tuple[Plant, ...]:
+        units = np.eye(self.shape[0] * self.shape[1])
+        return self.nominal, *(self.member(unit)[1] for unit in units)
 
     def transformed(self, left: fmpq_mat, right: fmpq_mat) -> Kind:
         H1, H2, E = vars(self.uncertainty).values()
@@ -36,7 +83,7 @@ class Bounded(Kind):
 
     @property
     def designed_as(self) -> list[Kind]:
-        if self.uncertainty.H1.shape[1] == len(self.uncertainty.E) == 1:
+        if self.shape == (1, 1):
             return [self, Vertices(Polytope([self.given.at(-1), self.given.at(1)]))]
         return [self]
 
@@ -55,7 +102,12 @@ class Bounded(Kind):
     def data(self, problem: lk.Problem) -> dict[str, Any]:
         return numbers_of(self.nominal, problem) | vars(self.uncertainty) | {"Gamma": [-1, 1]}
 
-    def _at(self, gamma: Array) -> dict[str, fmpq_mat]:
+    def _is_outside(self, cell: Array) -> bool:
+        """Tell whether uᵀΓv > 1 on a whole box, for the leading unit vectors at its centre."""
+        u, _, vt = np.linalg.svd(cell.mean(axis=0).reshape(self.shape))
+        return bool((cell * np.outer(u[:, 0], vt[0]).ravel()).min(axis=0).sum() * _INWARD > 1)
+
+    def _at(self, gamma: Array) -> Exactly:
         own = {name: rational(M) for name, M in self.nominal.matrices.items()}
         H1, H2, E = map(rational, vars(self.uncertainty).values())
         change = rational(gamma) * E
