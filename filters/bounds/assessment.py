@@ -5,9 +5,10 @@ from typing import Any
 
 import lmikit as lk
 from filters.bounds.solve import Solve
-from filters.bounds.upper import prove
+from filters.bounds.upper import TOLERANCE, prove
 from filters.errors import InfeasibleError
 from filters.model import AnyPlant, Bounds, Filter, check_specification, kind_of
+from filters.model.inputs import plain_filter
 from filters.model.specification import REQUIREMENTS
 from filters.sampled.error_system import check_fit, with_h2_estimate
 from filters.sampled.verification import Verification, verify
@@ -46,18 +47,18 @@ def assess(
         name: arguments[name] for name in (*REQUIREMENTS, "band", "degree") if name in arguments
     }
     spec = check_specification(plant, **asked)
-    has_h2 = True
+    filter, has_h2 = plain_filter(plant, filter), True
     if not spec.has_h2:
         filter, has_h2 = with_h2_estimate(kind, filter)
     check_fit(kind, filter)
     required = Bounds(spec.h2, spec.hinf, spec.variances)
-    sampled = verify(plant, filter, required, region=spec.region, band=spec.band, samples=41)
+    sampled = verify(kind.given, filter, required, region=spec.region, band=spec.band, samples=41)
     if not sampled.passed:
         return Assessment(sampled, None, Bounds(), False, "The filter fails its requirements.")
     channels = frozenset(["hinf", "h2"] if has_h2 else ["hinf"])
     posed = replace(spec, degree=max(spec.degree + 1, 2), implied=channels)
     try:
-        analysis = prove(kind, filter, posed, Solve(solver=solver))
+        analysis = prove(kind, filter, posed, Solve(solver=solver), TOLERANCE)
     except (InfeasibleError, lk.SolverError):
         analysis = None
     bounds = analysis.bounds if analysis else Bounds()

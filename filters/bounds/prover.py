@@ -6,7 +6,6 @@ same LMIs with that system written as an expression in the plant's and the filte
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +13,17 @@ import numpy as np
 import lmikit as lk
 from filters.bounds.scaling import root_of, state_scaling, transformed
 from filters.bounds.solve import Solve, refuse
-from filters.errors import InfeasibleError
 from filters.model import Bounds, Filter, Kind, Specification, rational, rounded, stacked
+from filters.model.kinds.base import FEW
 from filters.sampled import cancellation
 from filters.sampled.error_system import ErrorSystem, Frame, augmented
 from filters.sampled.estimates import designed
+from filters.sampled.modes import is_reached
 from filters.theorems import restated
-from filters.theorems.common import data_for, with_stability
+from filters.theorems.common import data_for
 from filters.theorems.composed.given_filter import Theorems, largest_variances, system_symbols
 from filters.theorems.papers import finite_frequency
-from lmikit import Array, oracles
+from lmikit import oracles
 from lmikit.timebase import is_discrete
 
 Solved = tuple[lk.Problem, dict[str, Any], lk.Solution]
@@ -35,6 +35,16 @@ _FLOORS = (1e-6, 1e-12)
 """The least variances, in turn, to which the state is whitened."""
 
 
+class Proved(NamedTuple):
+    """What was proved of one requirement. Its value is a norm, or 0 for poles, and inf with no proof."""
+
+    value: float = np.inf
+    bounds: Bounds = Bounds()
+    solved: Solved | None = None
+    is_refuted: bool = False
+    """Whether every form of the LMIs was proved infeasible."""
+
+
 class _Goal(NamedTuple):
     """One channel's LMIs. `worst` and `required` are values of their objective."""
 
@@ -44,37 +54,53 @@ class _Goal(NamedTuple):
     required: float
 
 
+class _Form(NamedTuple):
+    """A choice of LMIs: the degree of the unknowns, and the keywords of Theorems."""
+
+    degree: int
+    dilated: bool = False
+    constant: bool = False
+
+
+def _forms(plant: Kind, degree: int, is_part: bool) -> list[_Form]:
+    """Return what to try. A part gets one cheap form, since halving it does more than a degree."""
+    count = len(plant.vertices)
+    if plant.is_hull and count > FEW:
+        return [_Form(min(degree, 1), dilated=True, constant=True)]
+    if is_part or count == 1:
+        return [_Form(degree if count <= 2 else min(degree, 1))]
+    # The slacks' products with A have the degree of the plain P.
+    return [_Form(degree), _Form(max(degree - 1, min(degree, 1)), dilated=True)]
+
+
 class Prover:
-    """Proves one requirement after another, and keeps the solutions in `proofs`."""
+    """Proves requirements over a plant's whole uncertainty, or over a part of one."""
 
     def __init__(
-        self, plant: Kind, filter: Filter, spec: Specification, solve: Solve, worst: Bounds
-    ) -> None:
-        self.plant, self.filter, self.solve, self.worst = plant, filter, solve, worst
-        self.spec = replace(spec, degree=0) if plant.is_certain else spec
+        self, plant: Kind, filter: Filter, spec: Specification, solve: Solve, *, is_part: bool = False
+    ) -> None:  # fmt: skip
+        self.plant, self.filter, self.spec, self.solve = plant, filter, spec, solve
         self.posed_for = plant.analysed_as
         self.symbols = system_symbols(self.posed_for)
-        self.dilations = (False, True) if len(self.posed_for.vertices) > 1 else (False,)
+        self.forms = _forms(self.posed_for, 0 if plant.is_certain else spec.degree, is_part)
         self.systems = [augmented(vertex.nominal, filter) for vertex in self.posed_for.vertices]
-        self.proofs: dict[str, Solved] = {}
 
-    def h2(self) -> tuple[float | None, Array | None]:
-        """Return the least bounds on the H2 norm and on the variances."""
+    def has_finite_h2(self) -> bool:
+        """Tell whether white noise has no direct way to the error, in continuous time."""
+        return bool(self.plant.dt) or self._has_no_h2_feedthrough()
+
+    def h2(self, worst: float) -> Proved:
+        """Return the least bounds on the H2 norm and on the variances. No bound is below `worst`."""
         spec, direct = self.spec, bool(self.filter.D2.any()) and is_discrete(self.plant.dt)
-        if self.worst.h2 is None or not (self.plant.dt or self._has_no_h2_feedthrough()):
-            return None, None
         required = (spec.h2 or np.inf) ** 2
-        found = self._least(_Goal("h2", lambda t: t.h2(spec, direct), self.worst.h2**2, required))
-        return found.h2, found.variances
+        return self._least(_Goal("h2", lambda t: t.h2(spec, direct), worst**2, required))
 
-    def hinf(self) -> float | None:
+    def hinf(self, worst: float) -> Proved:
         """Return the least bound on the peak gain."""
-        if self.worst.hinf is None:
-            return None
         band, required = self.spec.band, self.spec.hinf or np.inf
-        return self._least(_Goal("hinf", lambda t: t.hinf(band), self.worst.hinf, required)).hinf
+        return self._least(_Goal("hinf", lambda t: t.hinf(band), worst, required))
 
-    def theorem_3_1(self) -> float | None:
+    def theorem_3_1(self) -> Proved:
         """Return the bound of El-Amrani and others."""
         plant, f = self.posed_for, self.filter
         is_bounded = plant.uncertainty is not None
@@ -82,77 +108,84 @@ class Prover:
         kind, angles = finite_frequency.frequency_range(self.spec.band, plant.dt)
         problem = finite_frequency.analysis_theorem(kind)
         matrices = {f"{name}_f": value for name, value in f.matrices.items()}
-        data = data_for(problem, plant, self.spec, **angles, **matrices)
-        self.proofs["hinf"] = problem, data, (solution := self.solve(problem, data))
+        spec = replace(self.spec, degree=self.forms[0].degree)
+        data = data_for(problem, plant, spec, **angles, **matrices)
+        solution = self.solve(problem, data)
         if not (solution.ok and restated.holds(problem, solution, data, self.plant, f)):
-            return None
-        return Bounds(hinf=float(np.sqrt(solution["gamma2"]))).widened(Bounds()).hinf
+            return Proved(solved=(problem, data, solution))
+        bounds = Bounds(hinf=float(np.sqrt(solution["gamma2"]))).widened(Bounds())
+        return Proved(bounds.hinf or 0.0, bounds, (problem, data, solution))
 
-    def poles(self, is_stable: bool) -> None:
-        """Prove the region and stability over the uncertainty. A certain plant's poles were computed."""
-        spec = Specification(region=self.spec.region, degree=self.spec.degree)
-        spec = spec if is_stable else with_stability(spec, self.plant.dt)
-        if spec.region is None or self.plant.is_certain:
+    def poles(self, held: Specification) -> Proved:
+        """Prove that the error's poles lie in a specification's region."""
+        refuted = set()
+        for form in self.forms:
+            problem = self._theorems(form, self.symbols).poles(held)
+            for exact, data, more in self._pole_data(
+                problem, form, replace(held, degree=form.degree)
+            ):
+                solution = self.solve(problem, data)
+                if solution.ok and restated.holds(
+                    exact, solution, data | more, self.plant, self.filter
+                ):
+                    return Proved(0.0, solved=(problem, data, solution))
+                refuted |= {form} if solution.status == "infeasible" else set()
+        return Proved(is_refuted=len(refuted) == len(self.forms))
+
+    def _pole_data(
+        self, problem: lk.Problem, form: _Form, held: Specification
+    ) -> Iterator[tuple[lk.Problem, dict[str, Any], dict[str, Any]]]:
+        """Yield, for each choice of coordinates, the LMIs to check, the solver's data and the checker's."""
+        if (start := self._common_frame()).dropped:
+            exact = self._theorems(form, restated.connected(self.posed_for)).poles(held)
+            for frame in (start, self._whitened(start, "hinf", _FLOORS[0])):
+                data = data_for(problem, self.posed_for, held, **self._matrices(frame))
+                yield exact, data, {"basis": frame.basis, "kept": frame.kept}
             return
-        scaling, statuses = state_scaling(self.plant, spec, as_observer=False), set()
         # The error system is block triangular, so only the plant's own poles vary.
-        for dilated, T in product(self.dilations, [None, *([scaling[0]] if scaling else [])]):
-            problem = Theorems(*self.symbols, self.plant.dt, dilated=dilated).poles(spec)
-            plant = self.posed_for if T is None else transformed(self.posed_for, T)
-            data = data_for(problem, plant, replace(spec, degree=self._degree(dilated)))
-            solution = self.solve(problem, data)
-            exact, numbers = (
-                problem if T is None else restated.in_coordinates(problem),
-                data | {"T": T},
-            )
-            if solution.ok and restated.holds(exact, solution, numbers, self.plant, self.filter):
-                self.proofs["poles"] = problem, data, solution
-                return
-            statuses.add((dilated, solution.status))
-        name = "region" if is_stable else "stability"
-        claim = f"The plant's {name} could not be proved over its uncertainty."
-        if not all((dilated, "infeasible") in statuses for dilated in self.dilations):
-            raise self.solve.undecided(claim, "The LMIs were not decided. Try another solver.")
-        advice = " A higher degree may prove it." * (len(self.dilations) > 1)
-        raise InfeasibleError(f"{claim} Its LMIs are infeasible.{advice}", [name])
+        yield problem, data_for(problem, self.posed_for, held), {}
+        if scaling := state_scaling(self.plant, held, as_observer=False):
+            data = data_for(problem, transformed(self.posed_for, scaling[0]), held)
+            yield restated.in_coordinates(problem), data, {"T": scaling[0]}
+
+    def _theorems(self, form: _Form, symbols: Any) -> Theorems:
+        system, entries = symbols
+        return Theorems(
+            system, entries, self.plant.dt, dilated=form.dilated, constant=form.constant
+        )
 
     def _has_no_h2_feedthrough(self) -> bool:
         return not any(any(system.D2.entries()) for system in self.systems) and not (
             self.plant.uncertainty and (self.filter.D2 @ self.plant.uncertainty.H2).any()
         )
 
-    def _degree(self, dilated: bool) -> int:
-        """Return the degree of the unknowns. The slacks' products with A have that of the plain P."""
-        return max(self.spec.degree - 1, min(self.spec.degree, 1)) if dilated else self.spec.degree
-
-    def _least(self, goal: _Goal) -> Bounds:
+    def _least(self, goal: _Goal) -> Proved:
         """Return the least bounds that pass, trying more while they are loose or miss the requirement."""
-        best, least = Bounds(), np.inf
+        best, power = Proved(), 2 if goal.name == "h2" else 1
         enough = min(goal.worst * (1 + _TIGHT), goal.required)
-        for dilated in self.dilations:
+        for form in self.forms:
             for frame, leak in self._frames(goal.name):
-                solved, has_converged = self._certificate(goal, frame, dilated)
-                if solved is None:
-                    continue
-                bounds = _bounds_of(solved[2]).widened(leak)
-                if (value := bounds.hinf or (bounds.h2 or 0) ** 2) < least:
-                    best, least, self.proofs[goal.name] = bounds, value, solved
-                if least <= enough:
+                solved, is_settled = self._certificate(goal, frame, form)
+                if solved is not None:
+                    bounds = _bounds_of(solved[2]).widened(leak)
+                    found = Proved(getattr(bounds, goal.name), bounds, solved)
+                    best = min(best, found, key=lambda each: each.value)
+                if best.value**power <= enough and best.solved:
                     return best
-                if has_converged and not (leak.h2 or leak.hinf):
+                if is_settled and not (leak.h2 or leak.hinf):
                     break
         return best
 
-    def _certificate(self, goal: _Goal, frame: Frame, dilated: bool) -> tuple[Solved | None, bool]:
-        """Return a solution that passes on the user's floats, and whether it is near its optimum."""
-        dt, spec = self.plant.dt, replace(self.spec, degree=self._degree(dilated))
-        problem = goal.theorem(Theorems(*self.symbols, dt, dilated=dilated))
-        exact = goal.theorem(Theorems(*restated.connected(self.posed_for), dt, dilated=dilated))
+    def _certificate(self, goal: _Goal, frame: Frame, form: _Form) -> tuple[Solved | None, bool]:
+        """Return a solution that passes on the user's floats, and whether no other frame can do better."""
+        spec = replace(self.spec, degree=form.degree)
+        problem = goal.theorem(self._theorems(form, self.symbols))
+        exact = goal.theorem(self._theorems(form, restated.connected(self.posed_for)))
         data = data_for(problem, self.posed_for, spec, **self._matrices(frame))
         framed = data | {"basis": frame.basis, "kept": frame.kept}
         first = self.solve(problem, data)
         if not first.ok:
-            return None, False
+            return None, first.status == "infeasible" and not self.plant.is_certain
         value, gap, objective = first.value or 0.0, first.gap_estimate, problem.minimize
         assert objective is not None
         has_converged = gap is not None and gap <= _TIGHT * value
@@ -170,7 +203,10 @@ class Prover:
     def _frames(self, channel: str) -> Iterator[tuple[Frame, Bounds]]:
         """Yield the coordinates to try, each with what the states that it drops leak into the error."""
         plant, f, estimates = self.plant.nominal, self.filter, designed(self.spec)
-        starts = [(self._common_frame(estimates), Bounds())]
+        starts = [(self._common_frame(), Bounds())]
+        views = (starts[0][0].view(system) for system in self.systems)
+        if self.plant.is_hull and not all(oracles.is_stable(view.A, dt=plant.dt) for view in views):
+            return
         is_observer = cancellation.observer_mismatch(plant, f, estimates) <= cancellation.MISMATCH
         if self.plant.is_certain and is_observer and not starts[0][0].dropped:
             leak = cancellation.leak_bounds(
@@ -182,20 +218,23 @@ class Prover:
             yield start, leak
             yield self._whitened(white, channel, _FLOORS[1]), leak
 
-    def _common_frame(self, estimates: list[str]) -> Frame:
+    def _common_frame(self) -> Frame:
         """Return a frame without the modes that are not stable, which must be the same everywhere."""
-        vertices = self.posed_for.vertices
-        frames = [cancellation.connect(v.nominal, self.filter, estimates).frame for v in vertices]
-        is_shared = all(
-            other.dropped == frames[0].dropped and np.array_equal(other.basis, frames[0].basis)
-            for other in frames
-        )
-        if any(frame.dropped for frame in frames) and (self.posed_for.uncertainty or not is_shared):
-            raise lk.SolverError(
-                "The plant is uncertain and has modes that are not stable. The filter cancels them "
-                "on the sampled plants, but that could not be proved for all."
-            )
-        return frames[0]
+        plant, estimates = self.plant.nominal, designed(self.spec)
+        if self.plant.is_certain or cancellation.is_clearly_stable(plant):
+            return cancellation.connect(plant, self.filter, estimates).frame
+        found = cancellation.without_unstable_modes(plant, self.filter, estimates)
+        if found is None:
+            return Frame(np.eye(len(plant.A) + len(self.filter.A)))
+        systems = [augmented(each, self.filter).each(rounded) for each in self.posed_for.extremes]
+        for name in ("A", *({"z": "C", "z2": "C2"}[estimate] for estimate in estimates)):
+            values = [getattr(system, name) for system in systems]
+            if is_reached(values, found.frame.basis[:, : found.frame.dropped]):
+                raise lk.SolverError(
+                    "The uncertainty reaches a mode that is not stable. The filter cancels it on the "
+                    "sampled plants, but that could not be proved for all."
+                )
+        return found.frame
 
     def _whitened(self, frame: Frame, channel: str, floor: float) -> Frame:
         """Return the frame in which the state's covariance is near I."""

@@ -1,13 +1,16 @@
 """Prove bounds for a given filter."""
 
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.prover import Prover, Solved
+from filters.bounds.prover import Proved, Prover, Solved
 from filters.bounds.solve import Solve
+from filters.bounds.splitting import split
 from filters.errors import InfeasibleError
 from filters.model import (
     SAMPLES,
@@ -19,10 +22,16 @@ from filters.model import (
     check_specification,
     kind_of,
 )
+from filters.model.inputs import count_inputs, plain_filter, with_inputs
 from filters.sampled.error_system import check_fit, with_h2_estimate
-from filters.sampled.verification import Verification, confirm
+from filters.sampled.verification import Verification, confirm, survey_for, tested
+from filters.theorems.common import with_stability
 from lmikit import Array
 from lmikit.regions import Region
+
+TOLERANCE = 0.005
+PATIENCE = 20.0
+"""The seconds for which a set is split, if the user gave no time limit."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +43,11 @@ class Analysis:
     filter: Filter
     bounds: Bounds
     proofs: Mapping[str, Solved]
-    """The problem, data and solution behind "h2", "hinf" and "poles"."""
+    """The problem, data and solution behind "h2", "hinf" and "poles": of the worst part, if split."""
     notes: tuple[str, ...] = ()
-    """What was assumed."""
+    """What was assumed, and which bound is not within the tolerance."""
+    parts: Mapping[str, int] = field(default_factory=dict)
+    """Into how many parts the uncertainty was split for each of those."""
 
     @property
     def h2(self) -> float | None:
@@ -54,11 +65,12 @@ class Analysis:
         return self.bounds.variances
 
     def verify(self, samples: int = SAMPLES) -> Verification:
-        """Test the bounds on sampled plants, with no LMI."""
+        """Search for the worst plant, and test the bounds there with no LMI."""
         return confirm(self.plant, self.filter, self.bounds, self.specification, samples)
 
     def __repr__(self) -> str:
-        return repr(self.verify())
+        found = self.verify()
+        return "\n".join([repr(found), *(note for note in self.notes if note not in found.notes)])
 
 
 def analyze(
@@ -71,51 +83,147 @@ def analyze(
     method: str = "auto",
     solver: str | lk.Backend | None = None,
     time_limit: float | None = None,
+    tolerance: float | None = TOLERANCE,
 ) -> Analysis:
     """Return proved bounds on the errors of any filter, of any order.
 
     Each requirement has its own Lyapunov matrix, of this degree over a polytope or a scalar Γ, and
-    constant for any other Γ. `method="finite_frequency"` is Theorem 3.1 of El-Amrani and others,
-    for H∞ alone. Raises InfeasibleError if stability or the region fails or cannot be proved,
-    and SolverError if that could not be decided.
+    constant for any other Γ. The set is then split until each norm's bound is within the share
+    `tolerance` of the worst value found, for at most `time_limit`, or else 20 seconds. None splits
+    nothing, nor does `method="finite_frequency"`, which is Theorem 3.1 of El-Amrani and others, for H∞.
+
+    Raises InfeasibleError if stability or the region fails or cannot be proved, and SolverError if
+    that could not be decided.
 
     >>> from filters import Filter, Plant
     >>> round(analyze(Plant(A=-2, B=1, C=1, L=3), Filter(A=-1, B=0, C=0)).hinf, 4)
     1.5
     """
-    filter, has_h2 = with_h2_estimate(kind := kind_of(plant), filter)
+    kind = kind_of(plant)
+    filter, has_h2 = with_h2_estimate(kind, plain_filter(plant, filter))
     check_fit(kind, filter)
     if method not in ("auto", "finite_frequency"):
         raise lk.ModelError(
             f'analyze has the methods "auto" and "finite_frequency", not {method!r}.'
         )
+    if tolerance is not None and not (isinstance(tolerance, Real) and tolerance > 0):
+        raise lk.ModelError(f"tolerance is {tolerance!r}. Give a share such as 0.01, or None.")
     spec = check_specification(plant, band=band, degree=degree, region=region)
     channels = ["hinf", "h2"] if has_h2 and method == "auto" else ["hinf"]
     spec = replace(spec, implied=frozenset(channels))
-    return prove(kind, filter, spec, Solve.within(time_limit, solver), method)
+    solve = Solve.within(time_limit, solver)
+    found = prove(kind, filter, spec, solve, tolerance if method == "auto" else None, method)
+    return replace(found, plant=plant, filter=with_inputs(filter, count_inputs(plant)))
 
 
 def prove(
-    plant: Kind, filter: Filter, spec: Specification, solve: Solve, method: str = "auto"
+    plant: Kind,
+    filter: Filter,
+    spec: Specification,
+    solve: Solve,
+    tolerance: float | None = None,
+    method: str = "auto",
 ) -> Analysis:
     """Return the least bounds on the channels that take part in a specification.
 
-    More is tried where they miss its requirements, but they may still do so.
+    With a tolerance, the set is split until the minimised and the implied norms are within it, and the
+    requirements are met. The bounds may still miss them.
     """
     solve.admit(plant, copies=1)
-    unbounded = Bounds(np.inf if spec.has_h2 else None, np.inf if spec.has_hinf else None)
-    sampled = confirm(plant.given, filter, unbounded, spec)
-    for check in (check for check in sampled.checks if not check.passed):
-        is_unstable = check.requirement == "stability"
-        fault = "is unstable" if is_unstable else f"has a pole outside {spec.region!r}"
-        raise InfeasibleError(f"The error system {fault}, so no bound holds.", [check.requirement])
-    prover = Prover(plant, filter, spec, solve, sampled.worst)
-    h2, variances = prover.h2()
-    bounds = Bounds(h2, prover.hinf() if method == "auto" else prover.theorem_3_1(), variances)
-    prover.poles(is_stable=bounds.h2 is not None or (bounds.hinf is not None and spec.band is None))
-    analysis = Analysis(plant.given, spec, filter, bounds, prover.proofs, sampled.notes)
-    if not analysis.verify().passed:
+    work = _Work(plant, filter, spec, solve, tolerance)
+    has_h2 = spec.has_h2 and work.whole.has_finite_h2()
+    found = {"h2": work.norm("h2", share=0.5 if spec.has_hinf else 1)} if has_h2 else {}
+    if spec.has_hinf:
+        found["hinf"] = work.norm("hinf") if method == "auto" else [work.whole.theorem_3_1()]
+    h2, hinf = (_joined(found.get(name, [Proved()])) for name in ("h2", "hinf"))
+    bounds = Bounds(h2.h2, hinf.hinf, h2.variances)
+    is_stable = bounds.h2 is not None or (bounds.hinf is not None and spec.band is None)
+    found["poles"] = work.poles(is_stable)
+    proofs = {name: each[0].solved for name, each in found.items() if each and each[0].solved}
+    parts = {name: len(found[name]) for name in proofs}
+    if not (second := tested(plant, filter, bounds, spec, searches=False)):
         raise lk.SolverError(
-            f"The bounds fail their verification, so the system is too ill-conditioned:\n{analysis}"
+            f"The bounds fail their verification, so the system is too ill-conditioned:\n{second}"
         )
-    return analysis
+    return Analysis(plant.given, spec, filter, bounds, proofs, tuple(work.notes), parts)
+
+
+def _joined(parts: list[Proved]) -> Bounds:
+    """Return the bounds that hold on all parts, of which the worst comes first."""
+    worst = parts[0].bounds
+    if worst.variances is None:
+        return worst
+    return replace(worst, variances=np.max([np.asarray(p.bounds.variances) for p in parts], axis=0))
+
+
+class _Work:
+    """One analysis: the worst values found so far, and the time that is left for splitting."""
+
+    def __init__(
+        self, plant: Kind, f: Filter, spec: Specification, solve: Solve, tolerance: float | None
+    ) -> None:
+        self.plant, self.filter, self.spec, self.solve = plant, f, spec, solve
+        unbounded = Bounds(np.inf if spec.has_h2 else None, np.inf if spec.has_hinf else None)
+        found = tested(plant, f, unbounded, spec, searches=tolerance is not None)
+        for name in (check.requirement for check in found.checks if not check.passed):
+            fault = "is unstable" if name == "stability" else f"has a pole outside {spec.region!r}"
+            place = f" at {found.where[name]}" if found.where and not plant.is_certain else ""
+            raise InfeasibleError(f"The error system {fault}{place}, so no bound holds.", [name])
+        self.worst, self.notes = found.worst, list(found.notes)
+        self.survey, self.tolerance = survey_for(plant, f, unbounded, spec), tolerance
+        self.whole = Prover(plant, f, spec, solve)
+        self.patience = PATIENCE if tolerance is not None else 0.0
+
+    def _deadline(self, share: float = 1.0) -> float:
+        seconds = self.solve.time_left if self.solve.time_left and self.patience else self.patience
+        return time.monotonic() + share * seconds
+
+    def _on(self, part: Kind) -> Prover:
+        return Prover(part, self.filter, self.spec, self.solve, is_part=True)
+
+    def norm(self, name: str, share: float = 1.0) -> list[Proved]:
+        """Return the proofs of "h2" or "hinf", the worst first, with a share of the time that is left."""
+        worst, required = getattr(self.worst, name), getattr(self.spec, name) or np.inf
+        is_sought = self.tolerance is not None and name in (self.spec.minimize, *self.spec.implied)
+        room = 1 + (self.tolerance or 0) if is_sought else np.inf
+
+        def is_enough(bound: float, point: Array) -> bool:
+            nonlocal worst
+            worst = max(worst, self.survey.value(name, point, worst))
+            is_close = not is_sought or bound <= room * worst
+            return is_close and (bound <= required or worst >= required)
+
+        def attempt(part: Kind) -> Proved:
+            return getattr(self._on(part), name)(worst)
+
+        first, start = getattr(self.whole, name)(worst), time.monotonic()
+        found = split(self.plant, first, attempt, is_enough, self._deadline(share))
+        self.patience = max(self.patience - (time.monotonic() - start), self.patience / 2)
+        if not self.plant.is_certain and 0 < room * worst < found[0].value < np.inf:
+            why = (
+                "More time may lower it"
+                if self.plant.whole is not None
+                else "Γ is too large to split"
+            )
+            excess = 100 * (found[0].value / worst - 1)
+            self.notes.append(f"The bound on {name} is {excess:.3g}% above the worst found. {why}.")
+        return found
+
+    def poles(self, is_stable: bool) -> list[Proved]:
+        """Prove the region and stability over the uncertainty. A certain plant's poles were computed."""
+        held = Specification(region=self.spec.region)
+        held = held if is_stable else with_stability(held, self.plant.dt)
+        if held.region is None or self.plant.is_certain:
+            return []
+        first = self.whole.poles(held)
+        found = split(
+            self.plant, first, lambda part: self._on(part).poles(held), lambda *_: True, self._deadline()
+        )  # fmt: skip
+        if found[0].solved:
+            return found
+        name = "region" if is_stable else "stability"
+        claim = f"The plant's {name} could not be proved over its uncertainty."
+        if not first.is_refuted:
+            raise self.solve.undecided(claim, "The LMIs were not decided. Try another solver.")
+        advice = " A higher degree may prove it." * (len(self.whole.forms) > 1)
+        raise InfeasibleError(f"{claim} Its LMIs are infeasible.{advice}", [name])

@@ -13,6 +13,7 @@ from filters.designing.task import Task
 from filters.model import Bounds, Filter, Specification
 from filters.sampled import cancellation
 from filters.sampled.estimates import completed, designed, estimate_notes
+from filters.sampled.verification import tested
 from filters.theorems.common import Posed
 
 _CONVERGED = 5e-4
@@ -79,8 +80,9 @@ class Draft:
             return None
         if not self.coordinates.holds(posed, self.solution, plant, f):
             return None
-        result = self.as_design(f, bounds, cancellation.assumption(mismatch))
-        return result if result.verify().passed else None
+        if not tested(plant, f, bounds, spec, searches=False):
+            return None
+        return self.as_design(f, bounds, cancellation.assumption(mismatch))
 
 
 def drafted(task: Task, method: str, posed: Posed, coordinates: Coordinates) -> Draft:

@@ -7,7 +7,9 @@ from typing import Any
 
 import lmikit as lk
 from filters.bounds.lower import lower_bound
+from filters.bounds.upper import Analysis
 from filters.model import SAMPLES, AnyPlant, Bounds, Filter, Specification, kind_of
+from filters.model.inputs import plain_filter
 from filters.sampled.verification import Verification, confirm
 from lmikit.printing import format_matrix
 
@@ -38,17 +40,16 @@ class Design:
         It is None if nothing was minimised, and is computed on first use.
         """
         if "_floor" not in vars(self):
-            vars(self)["_floor"] = lower_bound(kind_of(self.plant), self.specification, self.filter)
+            f = plain_filter(self.plant, self.filter)
+            vars(self)["_floor"] = lower_bound(kind_of(self.plant), self.specification, f)
         return vars(self)["_floor"]
 
     def noting(self, *notes: str, **details: Any) -> "Design":
         """Return the same design with more notes and details."""
-        result = replace(self, notes=(*self.notes, *notes), details={**self.details, **details})
-        vars(result)["_verifications"] = vars(self).get("_verifications", {})
-        return result
+        return replace(self, notes=(*self.notes, *notes), details={**self.details, **details})
 
     def verify(self, samples: int = SAMPLES) -> Verification:
-        """Test the bounds, stability and the region on sampled plants, with no LMI."""
+        """Search for the worst plant, and test the bounds, stability and the region with no LMI."""
         done: dict[int, Verification] = vars(self).setdefault("_verifications", {})
         if samples not in done:
             found = confirm(self.plant, self.filter, self.bounds, self.specification, samples)
@@ -78,3 +79,16 @@ class Design:
         heading, matrices = map(escape, self._parts())
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         return f"<p><b>{heading}</b></p>{self.verify()._repr_html_()}{notes}<pre>{matrices}</pre>"
+
+
+def reproved(start: Design, analysis: Analysis) -> Design | None:
+    """Return a design with the filter and the bounds of an analysis, if those do all that was asked."""
+    spec, found = start.specification, analysis.bounds
+    claims = {k: getattr(found, k) for k, old in vars(start.bounds).items() if old is not None}
+    if any(claim is None for claim in claims.values()) or not found.meets(spec):
+        return None
+    proofs = [*analysis.proofs.values(), (start.problem, start.data, start.solution)]
+    problem, data, solution = analysis.proofs.get(str(spec.minimize), proofs[0])
+    details = {**start.details, "start": start, "proofs": analysis.proofs}
+    result = replace(start, filter=analysis.filter, bounds=Bounds(**claims), details=details)
+    return replace(result, problem=problem, data=data, solution=solution)

@@ -8,6 +8,7 @@ import lmikit as lk
 from filters.bounds.upper import Analysis
 from filters.designing.result import Design
 from filters.model import kind_of, rounded
+from filters.model.inputs import plain_filter
 from filters.model.interop import optional
 from filters.sampled.cancellation import connect
 from lmikit import Array
@@ -47,9 +48,8 @@ def chosen(result: Result, estimate: str | None) -> str:
 
 def channels(result: Result, estimate: str) -> list[Channel]:
     """Return the rational (A, B, C, D) of an estimate's error, at each sampled plant."""
-    systems = [
-        connect(s, result.filter, [estimate]).system for _, s in kind_of(result.plant).samples()
-    ]
+    f = plain_filter(result.plant, result.filter)
+    systems = [connect(s, f, [estimate]).system for _, s in kind_of(result.plant).samples()]
     return [system.hinf if estimate == "z" else system.h2 for system in systems]
 
 

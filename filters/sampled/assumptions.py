@@ -12,7 +12,8 @@ _NEAR = 1e-9
 """A singular value under this share of the largest counts as 0, in a hint."""
 
 
-def _text(pole: complex) -> str:
+def pole_text(pole: complex) -> str:
+    """Return a pole or a pair, for a message."""
     return f"{pole.real:.4g}" if pole.imag == 0 else f"{pole.real:.4g} ± {abs(pole.imag):.4g}j"
 
 
@@ -32,19 +33,20 @@ def require_stable_plant(plant: Kind, region: Region | None, method: str) -> Non
     if plant.uncertainty is not None:
         samples.insert(0, ("Γ = 0", plant.nominal))
     places = [("" if plant.is_certain else f" at {where}", s.A) for where, s in samples]
-    other = "Shrink the uncertainty, or drop it and use an observer"
-    other = 'Use method="auto"' if plant.is_certain else other
+    other = "The uncertainty reaches that mode: shrink it, or drop it and use an observer"
+    if method != "auto" and not oracles.is_stable(plant.nominal.A, dt=plant.dt):
+        other = 'Use method="auto"'
     for place, A in places:
         if not oracles.is_stable(A, dt=plant.dt):
             raise AssumptionError(
-                f"The plant is unstable{place}: it has the pole {_text(_least_stable(A, plant.dt))}, "
+                f"The plant is unstable{place}: it has the pole {pole_text(_least_stable(A, plant.dt))}, "
                 f'with dt={plant.dt}. The method "{method}" needs a stable plant. {other}.',
                 ["stability"],
             )
     for place, A in places:
         if region is not None and not oracles.poles_in_region(A, region):
             raise AssumptionError(
-                f"The plant's pole {_text(_farthest_out(A, region))}{place} is outside the region "
+                f"The plant's pole {pole_text(_farthest_out(A, region))}{place} is outside the region "
                 f"{region!r}. The error system has the plant's poles as well as the filter's, and no "
                 "filter moves them. Widen the region.",
                 ["region"],
@@ -66,7 +68,7 @@ def require_observable_enough(plant: Plant, region: Region | None) -> None:
     else:
         return
     raise AssumptionError(
-        f"The plant's pole {_text(pole)} is {fault} and not observable, so no observer moves it. "
+        f"The plant's pole {pole_text(pole)} is {fault} and not observable, so no observer moves it. "
         "Add a measurement that sees it.",
         [name],
     )
@@ -83,5 +85,5 @@ def cause_of_instability(plant: Kind) -> str:
         values = np.linalg.svd(np.vstack([A - pole * np.eye(len(A)), C]), compute_uv=False)
         is_unstable = (abs(pole) - 1 if is_discrete(plant.dt) else pole.real) >= -_NEAR * values[0]
         if is_unstable and values[-1] <= _NEAR * values[0]:
-            return f"The pole {_text(pole)} is not observable. Add a measurement that sees it."
+            return f"The pole {pole_text(pole)} is not observable. Add a measurement that sees it."
     return ""

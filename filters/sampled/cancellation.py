@@ -5,7 +5,7 @@ equation only nearly. For a stable plant the rest is a small leak, which is boun
 the error would grow in the end, so the cancellation is assumed, if the mismatch is small beside A.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,11 @@ MISMATCH = 1e-8
 """The largest share of A, or of L, by which a cancellation may be off."""
 _ROUNDING = 1e-13
 """A difference, or a stability margin, under this share of its terms may be owed to rounding."""
-_EDGE = 1e-9
-"""A computed pole within this share of A of the edge is among those that must be cancelled."""
+_EDGES = (1e-4, 1e-7, 1e-9)
+"""Poles within these shares of A of the edge are taken, in turn, as those that must be cancelled.
+
+Rounding spreads a double or triple pole as far as the first two."""
+_LAST_BITS = 4e-15
 _SLOW = 1e-3
 """An A below this size may be 0 but for the rounding of its model, so it counts as this large."""
 ESTIMATES = ("z", "z2")
@@ -43,7 +46,7 @@ def connect(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMATES) -> Co
     if not is_clearly_stable(plant):
         if (mismatch := observer_mismatch(plant, f, estimates)) <= MISMATCH:
             return Connection(observer_frame(f).view(whole), observer_frame(f), mismatch)
-        if (found := _unstable_modes(plant, f, whole, estimates)) is not None:
+        if (found := without_unstable_modes(plant, f, estimates)) is not None:
             return found
     frame = Frame(np.eye(len(plant.A) + len(f.A)))
     if _follows_the_state(plant, f):
@@ -165,20 +168,40 @@ def _follows_the_state(plant: Plant, f: Filter) -> bool:
     )
 
 
-def _unstable_modes(
-    plant: Plant, f: Filter, whole: ErrorSystem, estimates: Sequence[str]
-) -> Connection | None:
+def unstable_subspaces(
+    plant: Plant, size: float | None = None
+) -> Iterator[tuple[Array, Array, int]]:
+    """Yield Schur forms of A, each with its vectors and the count of leading poles that are not stable.
+
+    The counts fall, as poles that are barely stable are left out.
+    """
+    size, last = size or float(np.linalg.norm(_balanced(plant.A), np.inf)), 0
+    for edge in _EDGES:
+
+        def is_unstable(re: float, im: float, edge: float = edge) -> bool:
+            return bool(np.hypot(re, im) >= 1 - edge if plant.dt else re >= -edge * size)
+
+        try:
+            form, vectors, count = linalg.schur(plant.A, sort=is_unstable)
+        except linalg.LinAlgError:
+            continue
+        if count not in (0, last):
+            yield form, vectors, (last := count)
+
+
+def without_unstable_modes(plant: Plant, f: Filter, estimates: Sequence[str]) -> Connection | None:
     """Return the connection of any filter that copies the modes that are not stable, or None."""
-    n, k, size = len(plant.A), len(f.A), _size(plant, f)
-
-    def is_unstable(re: float, im: float) -> bool:
-        return bool(np.hypot(re, im) >= 1 - _EDGE if is_discrete(plant.dt) else re >= -_EDGE * size)
-
     if not oracles.is_stable(f.A, dt=plant.dt):
         return None
-    form, vectors, count = linalg.schur(plant.A, sort=is_unstable)
-    if not count:
-        return None
+    subspaces = unstable_subspaces(plant, _size(plant, f))
+    connections = (_without(plant, f, estimates, *subspace) for subspace in subspaces)
+    return next((found for found in connections if found.mismatch <= MISMATCH), None)
+
+
+def _without(
+    plant: Plant, f: Filter, estimates: Sequence[str], form: Array, vectors: Array, count: int
+) -> Connection:
+    n, k, size, whole = len(plant.A), len(f.A), _size(plant, f), augmented(plant, f)
     own = vectors[:, :count]
     copied = linalg.solve_sylvester(-f.A, form[:count, :count], f.B @ plant.C @ own)
     basis = np.block([[vectors, np.zeros((n, k))], [copied, np.zeros((k, n - count)), np.eye(k)]])
@@ -188,11 +211,17 @@ def _unstable_modes(
         into_plant.max(initial=0) / size,
         into_filter.max() / size / (np.abs(copied).max() or 1),
     ]
+    # The filter's state on these modes, had nothing cancelled in it. Rounding leaves a share of that.
+    drive = np.abs(f.B) @ np.abs(plant.C) @ np.abs(own) + np.abs(f.A) @ np.abs(copied)
+    gross = (
+        np.abs(np.linalg.pinv(np.linalg.eigvals(form[:count, :count])[0] * np.eye(k) - f.A)) @ drive
+    )
     for name, L, left, C in (("z", plant.L, turned.C, f.C), ("z2", plant.L2, turned.C2, f.C2)):
         if name in estimates:
+            noise = _LAST_BITS / MISMATCH * (np.abs(C) @ gross + np.abs(L) @ (own != 0))
             # Only the part of L on these modes counts, or where it has none, the filter's own terms.
             seen = np.abs(L) @ np.abs(own)
             terms = np.where(seen.any(axis=1, keepdims=True), seen, np.abs(C) @ np.abs(copied))
-            shares.append(_share(left[:, :count], terms))
+            shares.append(_share(left[:, :count], terms + noise))
     frame = Frame(basis, count)
-    return Connection(frame.view(whole), frame, max(shares)) if max(shares) <= MISMATCH else None
+    return Connection(frame.view(whole), frame, max(shares))

@@ -1,15 +1,17 @@
 """Test a filter's claims by poles, Lyapunov equations and peak gains."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from filters.model import SAMPLES, AnyPlant, Bounds, Filter, Specification, kind_of
-from filters.sampled.cancellation import assumption, connect
+from filters.model import SAMPLES, AnyPlant, Bounds, Filter, Kind, Specification, kind_of
+from filters.model.inputs import plain_filter
+from filters.sampled.cancellation import assumption
 from filters.sampled.error_system import check_fit
-from lmikit import Array, oracles
+from filters.sampled.survey import Survey, Worst
 from lmikit.printing import format_table
 from lmikit.regions import Region
 
@@ -31,7 +33,7 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """The worst values over sampled plants, beside the bounds that were claimed for all plants."""
+    """The worst values that were found, beside the bounds that were claimed for all plants."""
 
     checks: tuple[Check, ...]
     worst: Bounds
@@ -41,6 +43,8 @@ class Verification:
     """Whether `design` or `analyze` proved the bounds. Otherwise they were only tested here."""
     notes: tuple[str, ...] = ()
     """What was assumed."""
+    where: Mapping[str, str] = field(default_factory=dict)
+    """The member of the uncertainty set at which each check's worst value was found."""
 
     @property
     def passed(self) -> bool:
@@ -71,7 +75,12 @@ class Verification:
             worth = "The plant is certain, so nothing is sampled. The values use no LMI."
         else:
             others = "a proved bound holds for all" if self.is_proved else "others may be worse"
-            worth = f"The worst values are sampled, over {self.samples} plants; {others}."
+            worth = (
+                f"The worst values are searched for, from {self.samples} sampled plants; {others}."
+            )
+            shown = [c.requirement for c in self.checks if c.requirement in _LABELS or not c.passed]
+            for name in (name for name in shown if name in self.where):
+                worth += f"\n{_LABELS.get(name, name.capitalize())} is worst at {self.where[name]}."
         return " ".join([worth, *self.notes])
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,6 +90,7 @@ class Verification:
             "failed": [check.requirement for check in self.checks if not check.passed],
             "samples": self.samples,
             "worst": self.worst.to_dict(),
+            "where": dict(self.where),
             "notes": list(self.notes),
         }
 
@@ -108,50 +118,18 @@ def verify(
     band: tuple[float, float] | None = None,
     samples: int = SAMPLES,
 ) -> Verification:
-    """Test stability, a region and bounds on sampled plants, with no LMI. It proves nothing of others.
+    """Test stability, a region and bounds with no LMI. It proves nothing of the plants that it missed.
 
-    The region must hold the filter's poles, and an uncertain plant's poles as well.
+    It searches for the worst member of the uncertainty set, from some samples. The region must hold
+    the filter's poles, and those of an uncertain plant that the filter does not cancel.
 
     >>> from filters import Bounds, Filter, Plant
     >>> verify(Plant(A=-2, B=1, C=1, L=3), Filter(A=-1, B=0, C=0), Bounds(hinf=1.4)).passed
     False
     """
-    check_fit(kind := kind_of(plant), filter)
-    bounds, dt = bounds or Bounds(), plant.dt
-    has_h2 = bounds.h2 is not None or bounds.variances is not None
-    estimates = ["z"] * (bounds.hinf is not None) + ["z2"] * has_h2 or ["z"]
-    plants = [sample for _, sample in kind.samples(samples)]
-    connections = [connect(sample, filter, estimates) for sample in plants]
-    systems = [connection.system for connection in connections]
-    margin = min(oracles.stability_margin(system.A, dt=dt) for system in systems)
-    checks = [Check("stability", None, margin, margin > 0)]
-    if region is not None:
-        held = [filter.A] + ([] if kind.is_certain else [sample.A for sample in plants])
-        inside = min(oracles.region_margin(A, region) for A in held)
-        checks.append(Check("region", None, inside, inside > 0))
-
-    def compare(name: str, bound: float, value: float) -> None:
-        passed = bool(value <= bound * (1 + _ROUNDING))
-        checks.append(Check(name, float(bound), float(value), passed))
-
-    h2 = hinf = None
-    variances: Array | None = None
-    if has_h2:
-        table = np.array([oracles.variances(*system.h2, dt=dt) for system in systems])
-        h2, variances = float(np.sqrt(table.sum(axis=1).max())), table.max(axis=0)
-        if bounds.h2 is not None:
-            compare("h2", bounds.h2, h2)
-        if bounds.variances is not None:
-            for number, pair in enumerate(zip(bounds.variances, variances, strict=True), 1):
-                compare(f"variance {number}", *pair)
-    if bounds.hinf is not None:
-        # A peak gain is finite for an unstable system too, but bounds nothing there.
-        hinf = 0.0 if margin > 0 else np.inf
-        for system in systems if margin > 0 else ():
-            hinf = max(hinf, oracles.peak(*system.hinf, dt=dt, band=band, above=hinf)[0])
-        compare("hinf", bounds.hinf, hinf)
-    notes = assumption(max(connection.mismatch for connection in connections))
-    return Verification(tuple(checks), Bounds(h2, hinf, variances), len(plants), notes=notes)
+    kind = kind_of(plant)
+    check_fit(kind, f := plain_filter(plant, filter))
+    return tested(kind, f, bounds or Bounds(), Specification(region=region, band=band), samples)
 
 
 def confirm(
@@ -160,3 +138,49 @@ def confirm(
     """Return the second opinion on bounds that are proved."""
     found = verify(plant, filter, bounds, region=spec.region, band=spec.band, samples=samples)
     return replace(found, is_proved=True)
+
+
+def survey_for(plant: Kind, f: Filter, bounds: Bounds, spec: Specification) -> Survey:
+    """Return the survey of the estimates that have a bound."""
+    has_h2 = bounds.h2 is not None or bounds.variances is not None
+    estimates = ["z"] * (bounds.hinf is not None) + ["z2"] * has_h2 or ["z"]
+    return Survey(plant, f, estimates, spec.region, spec.band)
+
+
+def tested(
+    plant: Kind,
+    f: Filter,
+    bounds: Bounds,
+    spec: Specification,
+    samples: int = SAMPLES,
+    *,
+    searches: bool = True,
+) -> Verification:
+    """Return the verification of a plain filter. Unless it `searches`, the samples are all."""
+    survey, points = survey_for(plant, f, bounds, spec), plant.points(samples)
+    claims: dict[str, Any] = {"stability": None} | ({"region": None} if spec.region else {})
+    claims |= {} if bounds.h2 is None else {"h2": bounds.h2}
+    for number, variance in enumerate(() if bounds.variances is None else bounds.variances, 1):
+        claims[f"variance {number}"] = variance
+    claims |= {} if bounds.hinf is None else {"hinf": bounds.hinf}
+    found: dict[str, Worst] = {}
+    for name in claims:
+        # Where one measure is worst, the next may well be.
+        starts = [*points, *(worst.point for worst in found.values())]
+        found[name] = (survey.searched if searches else survey.worst_of)(name, starts)
+    checks = tuple(_check(name, bound, found[name].value) for name, bound in claims.items())
+    h2, variances = None, None
+    if "z2" in survey.estimates:
+        seen = [*points, *(worst.point for worst in found.values())]
+        h2 = survey.worst_of("h2", seen).value
+        rows = range(1, len(f.C2) + 1)
+        variances = np.array([survey.worst_of(f"variance {k}", seen).value for k in rows])
+    worst = Bounds(h2, found["hinf"].value if "hinf" in found else None, variances)
+    where = {name: plant.member(each.point)[0] for name, each in found.items() if searches}
+    return Verification(checks, worst, len(points), notes=assumption(survey.mismatch), where=where)
+
+
+def _check(name: str, bound: float | None, worst: float) -> Check:
+    if bound is None:
+        return Check(name, None, -worst, worst < 0)
+    return Check(name, float(bound), worst, bool(worst <= bound * (1 + _ROUNDING)))

@@ -32,11 +32,18 @@ def system_symbols(plant: Kind) -> tuple[ErrorSystem, Entries | None]:
 class Theorems:
     """The LMIs of an error system. With `dilated`, Finsler's lemma parts P from A over a simplex.
 
-    Its slacks are free, so the dilated LMIs prove whatever a design's structured ones can.
+    Its slacks are free, so the dilated LMIs prove whatever a design's structured ones can. If they
+    are `constant`, there is only one LMI for each vertex.
     """
 
     def __init__(
-        self, system: ErrorSystem, entries: Entries | None, dt: Any, *, dilated: bool = False
+        self,
+        system: ErrorSystem,
+        entries: Entries | None,
+        dt: Any,
+        *,
+        dilated: bool = False,
+        constant: bool = False,
     ) -> None:
         if dilated and entries:
             raise TypeError("The dilated LMIs would leave out the norm-bounded uncertainty.")
@@ -44,6 +51,7 @@ class Theorems:
         given: tuple[Expr | None, ...] = entries or (None,) * 4
         self.H, self.E, DH, DH2 = given
         self.varying: dict[str, Any] = {} if entries else {"over": alpha, "degree": g}
+        self.of_slacks = {} if constant else self.varying
         self.hinf_output = Output(system.C, system.D, DH)
         self.h2_output = Output(system.C2, system.D2, DH2)
         self.P = lk.Symmetric("P", self.order, **self.varying)
@@ -54,7 +62,7 @@ class Theorems:
 
     def _with_slack(self, form: Form, B: Expr, level: Any) -> Expr:
         """Return a form on (x', x, w), less level·|w|², plus a slack times A·x + B·w - x'."""
-        slack = lk.Matrix("G", 2 * self.order + B.shape[1], self.order, **self.varying)
+        slack = lk.Matrix("G", 2 * self.order + B.shape[1], self.order, **self.of_slacks)
         Xi = lk.blockdiag(block([form[:2], ["*", form[2]]]), -level * lk.eye(B.shape[1]))
         return Xi + He(slack @ block([[-I, self.system.A, B]]))
 
@@ -109,7 +117,7 @@ class Theorems:
 
     def _dilated_poles(self, P: Expr, L: Expr, M: Expr, number: int) -> lk.Constraint:
         size = L.shape[0] * self.order
-        slack = lk.Matrix(f"G_r{number}", 2 * size, size, **self.varying)
+        slack = lk.Matrix(f"G_r{number}", 2 * size, size, **self.of_slacks)
         motion = block([[-I, kron(lk.eye(L.shape[0]), self.system.A)]])
         return block([[0, kron(M.T, P)], ["*", kron(L, P)]]) + He(slack @ motion) < 0
 

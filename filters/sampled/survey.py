@@ -1,0 +1,112 @@
+"""A filter's margins and norms at members of a plant's set, and the search for the worst member."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.model import Filter, Kind, Plant
+from filters.sampled.cancellation import Connection, connect
+from lmikit import Array, oracles
+from lmikit.regions import Region
+
+_STEPS = tuple(4.0**-k for k in range(1, 6))
+_STARTS = 3
+_EFFORT, _FEWEST = 2000, 30
+"""One search looks at the first over the number of states of new members, but at least the second."""
+_GAIN = 1e-9
+"""A neighbour must be worse by this share, so that rounding leads nowhere."""
+
+
+class Worst(NamedTuple):
+    """The largest value of a measure that was found, and its point."""
+
+    value: float
+    point: Array
+
+
+class Survey:
+    """Measures members, each only once. A larger value is worse, so margins have their signs changed.
+
+    The measures are "stability", "region", "h2", "hinf", and "variance 1" and so on.
+    """
+
+    def __init__(
+        self,
+        plant: Kind,
+        filter: Filter,
+        estimates: Sequence[str],
+        region: Region | None,
+        band: tuple[float, float] | None,
+    ) -> None:
+        self.plant, self.filter, self.estimates = plant, filter, estimates
+        self.region, self.band = region, band
+        self._members: dict[bytes, tuple[Plant, Connection]] = {}
+        self._values: dict[tuple[str, bytes], Array] = {}
+
+    @property
+    def mismatch(self) -> float:
+        """The largest share by which a cancellation was off."""
+        return max(connection.mismatch for _, connection in self._members.values())
+
+    def worst_of(self, measure: str, points: Sequence[Array]) -> Worst:
+        """Return the worst of some points."""
+        worst = Worst(-np.inf, points[0])
+        for point in points:
+            if (value := self.value(measure, point, worst.value)) > worst.value:
+                worst = Worst(value, point)
+        return worst
+
+    def searched(self, measure: str, points: Sequence[Array]) -> Worst:
+        """Return the worst that a compass search finds, from the worst few of some points."""
+        starts = sorted((Worst(self.value(measure, p), p) for p in points), key=lambda w: -w.value)
+        states = len(self.plant.nominal.A) + len(self.filter.A)
+        limit = len(self._members) + max(_EFFORT // states, _FEWEST)
+        ends = [self._climbed(measure, start, limit) for start in starts[:_STARTS]]
+        return max(ends, key=lambda worst: worst.value)
+
+    def _climbed(self, measure: str, worst: Worst, limit: int) -> Worst:
+        for step in _STEPS:
+            while np.isfinite(worst.value) and len(self._members) < limit:
+                enough = worst.value + _GAIN * abs(worst.value)
+                around = self.plant.neighbours(worst.point, step)
+                tried = (Worst(self.value(measure, point, enough), point) for point in around)
+                if (worse := next((each for each in tried if each.value > enough), None)) is None:
+                    break
+                worst = worse
+        return worst
+
+    def value(self, measure: str, point: Array, above: float = 0.0) -> float:
+        """Return a measure at a point. A peak gain under `above` may be rough."""
+        if point.tobytes() not in self._members:
+            member = self.plant.member(point)[1]
+            self._members[point.tobytes()] = member, connect(member, self.filter, self.estimates)
+        if measure == "hinf":
+            # A peak gain is finite for an unstable system too, but bounds nothing there.
+            if self.value("stability", point) >= 0:
+                return np.inf
+            system = self._members[point.tobytes()][1].system
+            return oracles.peak(
+                *system.hinf, dt=self.plant.dt, band=self.band, above=max(above, 0)
+            )[0]
+        if measure == "h2":
+            return float(np.sqrt(self._known("variances", point).sum()))
+        if measure.startswith("variance"):
+            return float(self._known("variances", point)[int(measure.split()[1]) - 1])
+        return float(self._known(measure, point))
+
+    def _known(self, name: str, point: Array) -> Array:
+        if (key := (name, point.tobytes())) not in self._values:
+            self._values[key] = np.asarray(self._computed(name, *self._members[key[1]]))
+        return self._values[key]
+
+    def _computed(self, name: str, member: Plant, connection: Connection) -> Array | float:
+        system, dt = connection.system, self.plant.dt
+        if name == "variances":
+            return oracles.variances(*system.h2, dt=dt)
+        if name == "stability":
+            return -oracles.stability_margin(system.A, dt=dt)
+        assert self.region is not None
+        varying = system.A if connection.frame.dropped else member.A
+        held = [self.filter.A] if self.plant.is_certain else [self.filter.A, varying]
+        return -min(oracles.region_margin(A, self.region) for A in held)
