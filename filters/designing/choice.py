@@ -145,7 +145,7 @@ def in_good_coordinates(
     scaling = state_scaling(own.enter(plant), tried, as_observer)
     if scaling is None:
         return attempt(own)
-    scaled, is_needed = own._replace(T=scaling[0]), scaling[1]
+    scaled, is_needed = own._replace(T=scaling[0]), scaling[1] or plant.is_hull
     drafts: list[Draft] = []
     errors: list[lk.SolverError] = []
     for coordinates in (scaled, own) if is_needed else (own, scaled):

@@ -2,23 +2,30 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import lmikit as lk
 from filters.bounds.solve import Solve
+from filters.bounds.upper import TOLERANCE
 from filters.designing import refinement
+from filters.designing.carried import carrying
 from filters.designing.choice import best_proved, candidates, with_its_loss
 from filters.designing.conflict import explain_conflict
 from filters.designing.draft import Method, Way
-from filters.designing.methods.auto import is_finite_frequency_case
+from filters.designing.known_inputs import for_the_user
+from filters.designing.methods.auto import PLAINER, is_finite_frequency_case, is_worth_more
 from filters.designing.methods.table import METHODS
 from filters.designing.result import Design
 from filters.designing.slowing import slowed, speed_notes
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
 from filters.model import AnyPlant, Kind, Specification, check_specification, kind_of
+from filters.model.inputs import count_inputs, without_inputs
+from filters.sampled.estimates import designed
+from filters.sampled.modes import known_modes
 from lmikit.regions import Region
 
 
@@ -60,7 +67,7 @@ def design(
     >>> round(result.bounds.h2, 4), round(result.filter.B.item(), 2)
     (1.0, 1.0)
     """
-    kind, chosen = kind_of(plant), method_for(method, method_options)
+    kind, _ = kind_of(plant), method_for(method, method_options)
     if isinstance(minimize, str) and minimize == "default":
         on_band = method == "finite_frequency" or (band is not None and hinf is None)
         minimize = "hinf" if on_band else "h2"
@@ -75,24 +82,81 @@ def design(
     order = _lower_order(kind, order, refine)
     solve = Solve.within(time_limit, solver, verbose, solver_options, limits)
     solve.admit(kind, copies=1 if method == "riccati" or kind.is_certain else 2)
-    improves = refine or order is not None
-    task = Task(kind, spec, replace(solve, deadline=float("inf")) if improves else solve)
-    chosen.check(task)
+    cancels = bool(count_inputs(plant)) and kind.is_certain and order is None
+    task = Task(kind_of(without_inputs(plant)) if cancels else kind, spec, solve)
+    result = _Designer(method, method_options, refine, order).of_any_plant(task)
+    return for_the_user(plant, result.noting(*speed_notes(kind, result.filter)), cancels=cancels)
 
-    def ways(asked: Specification) -> list[Way]:
-        return chosen.ways(replace(task, asked=asked), **method_options)
 
-    def attempt(asked: Specification) -> Design:
-        return _proved(ways(asked), asked, task.solve, is_slowed=method == "auto")
+@dataclass(frozen=True)
+class _Designer:
+    """A method with its options, and how its filter is to be improved."""
 
-    try:
-        result = attempt(spec)
-    except InfeasibleError as error:
-        if error.requirements:
+    method: str
+    options: Mapping[str, Any]
+    refine: bool
+    order: int | None
+
+    def of_any_plant(self, task: Task) -> Design:
+        """Return the design, with a first stage for any modes that are known but not stable."""
+        if self.method != "auto" or (
+            task.plant.is_certain and not is_worth_more(task.plant, task.asked)
+        ):
+            return self.directly(task)
+        if not task.plant.is_certain:
+            return self._carrying(task) or self.directly(task)
+        # An observer cancels those modes too, and is the plainer filter.
+        try:
+            observer = self.directly(task)
+        except (InfeasibleError, lk.SolverError):
+            if result := self._carrying_if_it_can(task):
+                return result
             raise
-        raise explain_conflict(kind, spec, method, ways, attempt) from None
-    result = refinement.refine(replace(task, solve=solve), result, order) if improves else result
-    return result.noting(*speed_notes(kind, result.filter))
+        other = self._carrying_if_it_can(task) if task.asked.minimize else None
+        cost = observer.bounds.cost(task.asked)
+        return other if other and other.bounds.cost(task.asked) < PLAINER * cost else observer
+
+    def _carrying_if_it_can(self, task: Task) -> Design | None:
+        with suppress(lk.LMIError):
+            return self._carrying(task)
+        return None
+
+    def _carrying(self, task: Task) -> Design | None:
+        if (basis := known_modes(task.plant, designed(task.asked))) is None:
+            return None
+        count = basis.shape[1]
+        if self.order is not None and self.order <= count:
+            raise lk.ModelError(
+                f"order is {self.order}, but the modes that are not stable take {count} of the "
+                "filter's states, and it needs one more. Raise the order, or leave it out."
+            )
+        inner = replace(self, order=self.order and self.order - count)
+        tolerance = TOLERANCE if self.refine or self.order else None
+        return carrying(task, basis, inner.directly, tolerance)
+
+    def directly(self, task: Task) -> Design:
+        """Return the method's design for the plant as it stands."""
+        chosen, improves = METHODS[self.method], self.refine or self.order is not None
+        first = (
+            replace(task, solve=replace(task.solve, deadline=float("inf"))) if improves else task
+        )
+        chosen.check(first)
+
+        def ways(asked: Specification) -> list[Way]:
+            return chosen.ways(replace(first, asked=asked), **self.options)
+
+        def attempt(asked: Specification) -> Design:
+            return _proved(ways(asked), asked, first.solve, is_slowed=self.method == "auto")
+
+        try:
+            result = attempt(task.asked)
+        except InfeasibleError as error:
+            if error.requirements:
+                raise
+            raise explain_conflict(task.plant, task.asked, self.method, ways, attempt) from None
+        if improves:
+            return refinement.refine(task, result, self.order)
+        return refinement.polished(task, result) if self.method == "auto" else result
 
 
 def _has_feedthrough(plant: Kind, spec: Specification, method: str) -> bool:

@@ -2,28 +2,36 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 import lmikit as lk
 from filters.bounds.scaling import root_of
-from filters.bounds.upper import Analysis, prove
-from filters.designing.result import Design
+from filters.bounds.upper import TOLERANCE, Analysis, prove
+from filters.designing.result import Design, reproved
 from filters.designing.slowing import gentle_radius
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
-from filters.model import Bounds, Filter, Kind, Specification, rounded
+from filters.model import Filter, Kind, Specification, rounded
 from filters.sampled.descent import descend, is_well_inside
 from filters.sampled.error_system import augmented
-from filters.sampled.estimates import completed, estimate_notes
-from lmikit import oracles
+from filters.sampled.estimates import completed, designed, estimate_notes
+from filters.sampled.survey import Survey
+from lmikit import Array, oracles
 from lmikit.regions import Disk
 
 _PROOF_DEGREE = 2
 _TIGHTENINGS = 3
 _AIM = 1.002
 """A requirement that a proof missed is tightened by that ratio, and by this besides."""
+_EXCHANGES, _MISSED = 8, 1.001
+"""So many times, a plant that is worse than all those of the descent by this factor joins them."""
+_BETTER = 1 - 1e-4
+"""A new filter must lower the cost to this share, or the first one stays."""
+_POLISHED = 8
+"""The most states of a certain plant whose design on a band is refined unasked."""
 _FAINT = 1e-8
 """A state with less than this share of the largest weight is balanced as if it had that."""
 
@@ -50,24 +58,45 @@ def balanced(plant: Kind, f: Filter, spec: Specification, order: int) -> Filter:
     return replace(f, A=A, B=left @ f.B, C=f.C @ right, C2=f.C2 @ right)
 
 
+def _improved(
+    plant: Kind, points: list[Array], f: Filter, spec: Specification, deadline: float
+) -> Filter:
+    """Return the filter after descents on some points, to which the worst that it meets are added."""
+    measures = ["h2"] * spec.has_h2 + ["hinf"] * spec.has_hinf
+    measures += [f"variance {k + 1}" for k in range(len(f.C2)) if spec.variances is not None]
+    for _ in range(_EXCHANGES):
+        f, count = descend(plant, points, f, spec, deadline), len(points)
+        survey = Survey(plant, f, designed(spec), None, spec.band)
+        for measure in measures if not plant.is_certain and time.monotonic() < deadline else ():
+            worst = survey.searched(measure, [*points, *plant.points()])
+            if np.inf > worst.value > _MISSED * survey.worst_of(measure, points).value:
+                points.append(worst.point)
+        if len(points) == count:
+            break
+    return f
+
+
+def _posed(spec: Specification) -> Specification:
+    return replace(spec, degree=max(spec.degree + 1, _PROOF_DEGREE))
+
+
 def _analyses(task: Task, start: Design, order: int | None) -> Iterator[Analysis]:
-    """Yield the analysis of each candidate, until one that was improved meets the requirements."""
+    """Yield the analysis of each new filter, until one meets the requirements."""
     plant, spec, solve, filter = task.plant, task.asked, task.solve, start.filter
-    posed = replace(spec, degree=max(spec.degree + 1, _PROOF_DEGREE))
     if is_well_inside(plant.nominal):
         filter = balanced(plant, filter, spec, order or len(filter.A))
     elif order is not None:
         raise lk.ModelError(
             "order= needs a stable plant, as the filter must copy every unstable mode."
         )
-    target = spec
+    target, points = spec, plant.points(5)
     if spec.region is None and not plant.dt:
         target = replace(spec, region=Disk(0, gentle_radius(plant, filter)))
     for _ in range(_TIGHTENINGS):
         now = time.monotonic()
-        filter = descend(plant, filter, target, now + (solve.deadline - now) / 2)
+        filter = _improved(plant, points, filter, target, now + (solve.deadline - now) / 2)
         try:
-            analysis = prove(plant, completed(plant, filter, spec), posed, solve)
+            analysis = prove(plant, completed(plant, filter, spec), _posed(spec), solve, TOLERANCE)
         except (InfeasibleError, lk.SolverError):
             break
         yield analysis
@@ -81,36 +110,55 @@ def _analyses(task: Task, start: Design, order: int | None) -> Iterator[Analysis
             k: getattr(target, k) / (_AIM * np.maximum(ratio, 1)) for k, ratio in missed.items()
         }
         target = replace(target, **lower)
-    if order is None and time.monotonic() < solve.deadline:
-        try:
-            yield prove(plant, start.filter, posed, solve)
-        except (InfeasibleError, lk.SolverError):
-            return
+
+
+def _best_new(task: Task, start: Design, order: int | None) -> Design | None:
+    spec, designs = task.asked, list[Design]()
+    for analysis in _analyses(task, start, order):
+        notes = (*analysis.notes, *estimate_notes(task.plant, analysis.filter, spec))
+        if "optimum" in start.details and spec.region is None and not start.plant.dt:
+            notes += ("What faster poles than the first design's would gain was given up.",)
+        if found := reproved(start, analysis):
+            designs.insert(0, replace(found, notes=notes))
+    return min(designs, key=lambda design: design.bounds.cost(spec), default=None)
 
 
 def refine(task: Task, start: Design, order: int | None) -> Design:
     """Return the best design whose requirements are proved: never worse than the start, if of its order."""
-    spec, designs = start.specification, [start] if order is None else []
-    for analysis in _analyses(task, start, order):
-        found = analysis.bounds
-        claims = {k: getattr(found, k) for k, old in vars(start.bounds).items() if old is not None}
-        if any(claim is None for claim in claims.values()) or not found.meets(spec):
-            continue
-        proofs = [*analysis.proofs.values(), (start.problem, start.data, start.solution)]
-        problem, data, solution = analysis.proofs.get(str(spec.minimize), proofs[0])
-        details = {**start.details, "start": start, "proofs": analysis.proofs}
-        notes = (*analysis.notes, *estimate_notes(task.plant, analysis.filter, spec))
-        if analysis.filter is start.filter:
-            notes = start.notes
-        elif "optimum" in start.details and spec.region is None and not start.plant.dt:
-            notes += ("What faster poles than the first design's would gain was given up.",)
-        refined = replace(start, filter=analysis.filter, bounds=Bounds(**claims), notes=notes)
-        designs.insert(
-            0, replace(refined, problem=problem, data=data, solution=solution, details=details)
-        )
-    if not designs:
+    best = _best_new(task, start, order)
+    if order is None:
+        return _against_the_first(task, start, best)
+    if best is None:
         raise task.solve.undecided(
             f"The search found no filter of order {order} whose requirements could be proved.",
             "It is local, so one may exist. Raise the order, or relax the requirements.",
         )
-    return min(designs, key=lambda design: design.bounds.cost(spec))
+    return best
+
+
+def polished(task: Task, start: Design) -> Design:
+    """Return a certain plant's design on a band, refined: its LMIs are loose, and its analysis exact."""
+    plant, spec = task.plant, task.asked
+    if not (plant.is_certain and spec.band and spec.minimize) or len(plant.nominal.A) > _POLISHED:
+        return start
+    new = _best_new(task, start, None)
+    return new if new and new.bounds.cost(spec) < _BETTER * start.bounds.cost(spec) else start
+
+
+def _against_the_first(task: Task, start: Design, new: Design | None) -> Design:
+    """Return the new design if it is better, and otherwise the first filter with its least bounds."""
+    spec, first = task.asked, start
+
+    def wins(cost: float) -> bool:
+        return new is not None and (not spec.minimize or new.bounds.cost(spec) < _BETTER * cost)
+
+    if not wins(start.verify().worst.cost(spec)) and time.monotonic() < task.solve.deadline:
+        with suppress(InfeasibleError, lk.SolverError):
+            analysis = prove(task.plant, start.filter, _posed(spec), task.solve, TOLERANCE)
+            again = reproved(start, analysis) or start
+            first = min(again, start, key=lambda design: design.bounds.cost(spec))
+    if new is not None and wins(first.bounds.cost(spec)):
+        return new
+    why = "was proved to be better" if new else "could be proved to meet the requirements"
+    late = " in the time" * (time.monotonic() >= task.solve.deadline)
+    return first.noting(f"refine kept the first filter, as no other {why}{late}.")

@@ -1,7 +1,7 @@
 """Improve a filter on sampled plants by SLSQP, with exact gradients. It proves nothing."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -115,12 +115,14 @@ class _Loop:
 class _Descent:
     """Minimise t, the logarithm of the cost, over the free entries of Θ."""
 
-    def __init__(self, plant: Kind, start: Filter, spec: Specification, deadline: float) -> None:
+    def __init__(
+        self, plant: Kind, points: Sequence[Array], start: Filter, spec: Specification, deadline: float
+    ) -> None:  # fmt: skip
         self.plant, self.start, self.spec, self.deadline = plant, start, spec, deadline
         nominal, discrete = plant.nominal, is_discrete(plant.dt)
         self.speed = 1.0 if discrete else float(np.abs(np.linalg.eigvals(nominal.A)).max() or 1)
         self.as_observer = plant.is_certain and not is_well_inside(nominal)
-        self.loops = [_Loop(s, len(start.A), self.as_observer) for _, s in plant.samples(5)]
+        self.loops = [_Loop(plant.member(p)[1], len(start.A), self.as_observer) for p in points]
         self.stable = Disk(0, 1) if discrete else HalfPlane(0)
         self.regions = [self.stable, *(spec.region.parts if spec.region else ())]
         grid = [[start.A, start.B], [start.C, start.D], [start.C2, start.D2]]
@@ -221,9 +223,11 @@ class _Descent:
         return x, (max(0.0, -margins[~costly].min() - _ROOM / 2), x[-1])
 
 
-def descend(plant: Kind, start: Filter, spec: Specification, deadline: float) -> Filter:
+def descend(
+    plant: Kind, points: Sequence[Array], start: Filter, spec: Specification, deadline: float
+) -> Filter:
     """Return the best filter found near a stable one: the least violation, then the least cost."""
-    descent = _Descent(plant, start, spec, deadline)
+    descent = _Descent(plant, points, start, spec, deadline)
     best = np.zeros(int(descent.free.sum()) + 1)
     goal, latest = np.eye(len(best))[-1], [best]
     constraint = {

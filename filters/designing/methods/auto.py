@@ -1,7 +1,6 @@
 """The method auto: every parametrisation that applies, and the best of their filters."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,15 +15,28 @@ from filters.designing.task import Task
 from filters.errors import InfeasibleError
 from filters.model import Kind, Specification
 from filters.sampled.assumptions import require_observable_enough, require_stable_plant
+from filters.sampled.descent import is_well_inside
 from filters.theorems.common import Posed
 from filters.theorems.composed import synthesis
-from filters.theorems.composed.parametrisations import Dilated, FullOrder, Observer, Parametrisation
+from filters.theorems.composed.parametrisations import (
+    ConstantSlack,
+    Dilated,
+    FullOrder,
+    Observer,
+    Parametrisation,
+)
+from lmikit import oracles
 from lmikit.timebase import is_discrete
 
 _STEPS = (0.03, 0.3)
 """The dilation steps that are tried, in units of the plant's fastest time constant."""
 _SEARCHED_SIZE = 6
 """The most states times vertices for which λ₁ and λ₂ are searched too."""
+_CHEAP = 32
+_LARGEST = 15
+"""The most states for which the polytope's LMIs are tried as well as a plant's own."""
+PLAINER = 1 - 1e-3
+"""A plainer filter stays unless another lowers the cost to this share."""
 
 
 def is_finite_frequency_case(plant: Kind, spec: Specification) -> bool:
@@ -40,19 +52,42 @@ def _check(task: Task) -> None:
         require_stable_plant(task.plant, task.asked.region, "auto")
 
 
+def is_worth_more(plant: Kind, spec: Specification) -> bool:
+    """Tell whether a certain plant's observer may be beaten, as its LMIs are only sufficient."""
+    count = spec.has_h2 + spec.has_hinf + (spec.region is not None)
+    return (spec.band is not None or count > 1) and len(plant.nominal.A) <= _LARGEST
+
+
 def _ways(task: Task) -> list[Way]:
+    plant, spec, kinds = task.plant, task.asked, task.plant.designed_as
+    if plant.is_certain:
+        is_inside = spec.region is None or oracles.poles_in_region(plant.nominal.A, spec.region)
+        if not (is_worth_more(plant, spec) and is_well_inside(plant.nominal) and is_inside):
+            kinds = kinds[:1]
     rounds = [
-        [way for name in plant.parametrisations for way in _WAYS[name](task, plant)]
-        for plant in task.plant.designed_as
+        [way for name in kind.parametrisations for way in _WAYS[name](task, kind)] for kind in kinds
     ]
-    return rounds[0] if len(rounds) == 1 else [partial(_first_that_works, rounds)]
+    is_thorough = len(plant.nominal.A) <= _LARGEST
+    return rounds[0] if len(rounds) == 1 else [partial(_best_of, rounds, is_thorough)]
 
 
-def _first_that_works(rounds: list[list[Way]], tried: Specification) -> Draft:
-    for ways in rounds[:-1]:
-        with suppress(InfeasibleError, lk.SolverError):
-            return candidates(ways, tried)[0].draft
-    return candidates(rounds[-1], tried)[0].draft
+def _best_of(rounds: list[list[Way]], is_thorough: bool, tried: Specification) -> Draft:
+    """Return the best draft of some rounds, of which the earlier are plainer."""
+    best: Draft | None = None
+    errors: list[lk.LMIError] = []
+    for ways in rounds:
+        try:
+            draft = candidates(ways, tried)[0].draft
+        except (InfeasibleError, lk.SolverError) as error:
+            errors.append(error)
+            continue
+        if not is_thorough or (tried.minimize is None and draft.proved):
+            return draft
+        if best is None or draft.cost < PLAINER * best.cost:
+            best = draft
+    if best is None:
+        raise errors[-1]
+    return best
 
 
 def _composed(
@@ -75,14 +110,20 @@ def _plain(variables: type[Parametrisation], task: Task, plant: Kind) -> list[Wa
     return [way(0.3 / band[0]), way(1 / band[0]), way(0.0, on_band=False)]
 
 
-def _dilated(task: Task, plant: Kind) -> list[Way]:
+def _dilated(variables: type[Parametrisation], task: Task, plant: Kind) -> list[Way]:
     steps: Sequence[float] = _STEPS
     if not is_discrete(plant.dt):
         speed = max(np.abs(np.linalg.eigvals(vertex.A)).max() for vertex in plant.vertices)
         steps = [step / speed for step in _STEPS]
     elif task.asked.region is None and task.asked.band is None:
         steps = _STEPS[:1]
-    return [_composed(Dilated, task, plant, step) for step in steps]
+    return [_composed(variables, task, plant, step) for step in steps]
+
+
+def _constant_slack(task: Task, plant: Kind) -> list[Way]:
+    """With many vertices each solve is dear, so the smaller step is mostly kept for a failure."""
+    rounds = [[way] for way in _dilated(ConstantSlack, task, plant)[::-1]]
+    return [partial(_best_of, rounds, len(plant.vertices) * len(plant.nominal.A) <= _CHEAP)]
 
 
 def _finite_frequency(task: Task, plant: Kind) -> list[Way]:
@@ -109,7 +150,8 @@ def _finite_frequency(task: Task, plant: Kind) -> list[Way]:
 _WAYS: dict[str, Callable[[Task, Kind], list[Way]]] = {
     "observer": partial(_plain, Observer),
     "full order": partial(_plain, FullOrder),
-    "dilated": _dilated,
+    "dilated": partial(_dilated, Dilated),
+    "constant slack": _constant_slack,
     "finite frequency": _finite_frequency,
 }
 METHOD = Method(_check, _ways)

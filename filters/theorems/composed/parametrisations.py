@@ -1,4 +1,4 @@
-"""Three changes of variables, each of which makes every requirement linear in the filter."""
+"""Changes of variables, each of which makes every requirement linear in the filter."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -122,8 +122,12 @@ class Dilated(Parametrisation):
     def covers(self, plant: Kind) -> bool:
         return plant.over is not None
 
+    def slack(self, name: str) -> Expr:
+        """Return [G1; G2]."""
+        return lk.Matrix(name, 2 * n, n, over=alpha, degree=g)
+
     def products(self, requirement: str) -> Products:
-        G = lk.Matrix(f"G_{requirement}", 2 * n, n, over=alpha, degree=g)
+        G = self.slack(f"G_{requirement}")
         shared = lk.Matrix("V", n, n), lk.Matrix("Ahat_f", n, n), lk.Matrix("Bhat_f", n, p)
         V, Af, Bf = (block([[part], [part]]) for part in shared)
         XA = block([[G @ self.A + Bf @ self.C, Af]])
@@ -141,3 +145,10 @@ class Dilated(Parametrisation):
     def changes(self) -> dict[str, Expr]:
         V, (Af, Bf, *_) = lk.Matrix("V", n, n), filter_symbols()
         return {"Ahat_f": V @ Af, "Bhat_f": V @ Bf}
+
+
+class ConstantSlack(Dilated):
+    """The dilated variables with a constant G. At degree 1 each vertex has one LMI, so many can be taken."""
+
+    def slack(self, name: str) -> Expr:
+        return lk.Matrix(name, 2 * n, n)
