@@ -1,4 +1,4 @@
-"""Design files: TOML whose keys are the arguments of `design` and `Plant`."""
+"""Design files: TOML whose keys are the arguments of `design` and of a plant."""
 
 import ast
 import inspect
@@ -10,18 +10,18 @@ from typing import Any
 
 import lmikit as lk
 from filters.io.data_files import load_plant
-from filters.model import NormBounded, Plant, Polytope
+from filters.model import NormBounded, ParametricPlant, Plant, Polytope
 from lmikit import regions
 from lmikit.formats import load_data, numbers_of, parse_number, read_toml
 
 _NUMERIC = {"h2", "hinf", "variances", "band", "lambdas", "eps1", "eps2", "delta", "H", "U"}
-_SIGNALS = ("w", "v", "y", "z", "z2")
+_SIGNALS = ("w", "v", "u", "y", "z", "z2")
 FORMAT = 1
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def example_files() -> dict[str, Path]:
-    """Return the design files of the papers' examples, by name.
+    """Return the design files of the examples, by name.
 
     >>> "observer" in example_files()
     True
@@ -76,7 +76,11 @@ def _numbers(key: str, value: Any, folder: Path) -> Any:
 
 
 def _build(kind: Callable[..., Any], table: Any, place: str, folder: Path) -> Any:
-    parameters = inspect.signature(kind).parameters
+    parameters = dict(inspect.signature(kind).parameters)
+    if parameters.pop("others", None):
+        # from_covariances passes on the keywords of its class.
+        passed = inspect.signature(kind.__self__).parameters.items()  # type: ignore[attr-defined]
+        parameters |= {name: p for name, p in passed if p.kind is p.KEYWORD_ONLY}
     if not isinstance(table, dict):
         raise lk.ModelError(f"{place} must be a table with the keys {', '.join(parameters)}.")
     for key in table.keys() - parameters:
@@ -87,7 +91,15 @@ def _build(kind: Callable[..., Any], table: Any, place: str, folder: Path) -> An
     for key, parameter in parameters.items():
         if key not in table and parameter.default is parameter.empty:
             raise lk.ModelError(f'{place} lacks the key "{key}".')
-    return kind(**{key: _numbers(key, value, folder) for key, value in table.items()})
+    return kind(
+        **{key: _value(key, value, folder, "parameters" in table) for key, value in table.items()}
+    )
+
+
+def _value(key: str, value: Any, folder: Path, has_formulas: bool) -> Any:
+    is_file = isinstance(value, str) and value.lower().endswith(".csv")
+    is_formula = has_formulas and key not in ("parameters", "dt", "Q", "R", "S") and not is_file
+    return value if is_formula else _numbers(key, value, folder)
 
 
 def _plant(table: Any, folder: Path) -> Any:
@@ -107,7 +119,14 @@ def _plant(table: Any, folder: Path) -> Any:
         table = table | {
             "uncertainty": _build(NormBounded, table["uncertainty"], "[plant.uncertainty]", folder)
         }
-    return _build(Plant, table, "[plant]", folder)
+    keys = table.keys() if isinstance(table, dict) else set()
+    kind: Any = ParametricPlant if "parameters" in keys else Plant
+    if keys & {"Q", "R"} and keys & {"B", "D"}:
+        raise lk.ModelError(
+            "[plant] gives its noise as Q and R, and also as B or D. With Q and R the noise enters "
+            "through G, and a known input through Bu and Du."
+        )
+    return _build(kind.from_covariances if keys & {"Q", "R"} else kind, table, "[plant]", folder)
 
 
 def parse_region(text: Any) -> regions.Region:

@@ -30,8 +30,8 @@ def published_cases(paper: str | None = None) -> list[Case]:
     cases: list[Case] = []
     for name, path in example_files().items():
         table = read_toml(path)
-        about = table["published"]
-        if paper is None or paper.lower() in f"{name} {about['paper']}".lower():
+        about = table.get("published")
+        if about and (paper or "").lower() in f"{name} {about['paper']}".lower():
             cases += _cases(name, table, about)
     return cases
 
