@@ -116,3 +116,21 @@ def peak(A, B, C, D, dt, band=None):
             points, values = points[max(top - 1, 0) : top + 2], values[max(top - 1, 0) : top + 2]
         best = max(best, *values)
     return best
+
+
+def stable_part(A, B, C, D, dt, edge=Fraction(1, 10**6)):
+    """Return a system without its modes beyond an edge, and the largest share of C that sees those.
+
+    Their projector comes from Newton's iteration for the sign of a matrix.
+    """
+    unit, whole = mp.eye(len(A)), mp.matrix([[number(x) for x in row] for row in A])
+    sign = whole + number(edge) * unit
+    if dt:
+        sign = (whole - number(1 - edge) * unit) * mp.inverse(whole + number(1 - edge) * unit)
+    while mp.mnorm(sign * sign - unit, 1) > 1e-60:
+        sign = (sign + mp.inverse(sign)) / 2
+    rows = ((unit + sign) / 2 * 2**150).tolist()
+    outer = np.array([[Fraction(int(mp.nint(x)), 2**150) for x in row] for row in rows])
+    inner = fractions(np.eye(len(A))) - outer
+    seen = abs(C @ outer).max() / (abs(C).max() * abs(outer).max())
+    return (A @ inner - (not dt) * outer, inner @ B, C, D), seen

@@ -1,10 +1,12 @@
 """Judge a returned filter in rationals and many digits. It shares nothing with `verify`."""
 
 from fractions import Fraction
+from itertools import product
 from types import SimpleNamespace
 
 import digits
 import numpy as np
+import sympy
 from digits import fractions
 
 import filters
@@ -14,8 +16,26 @@ def exact(owner):
     return {name: fractions(matrix) for name, matrix in owner.matrices.items()}
 
 
+def in_the_box(plant):
+    """Yield the members at the corners, and at three points inside."""
+    count = len(plant.parameters)
+    inner = [[Fraction(k * (j + 2) % 7 + 1, 8) for j in range(count)] for k in (1, 2, 5)]
+    for shares in (*product((0, 1), repeat=count), *inner):
+        ranges = zip(plant.parameters.items(), shares, strict=True)
+        values = {
+            sympy.Symbol(name): sympy.Rational(low) * (1 - share) + sympy.Rational(high) * share
+            for (name, (low, high)), share in ranges
+        }
+        yield {
+            name: np.array([[Fraction(x.p, x.q) for x in row] for row in M.subs(values).tolist()])
+            for name, M in plant.matrices.items()
+        }
+
+
 def members(plant):
     """Return plants that are exactly in the uncertainty set: extreme ones, and one inside."""
+    if isinstance(plant, filters.ParametricPlant):
+        return [SimpleNamespace(**member) for member in in_the_box(plant)]
     if isinstance(plant, filters.Polytope):
         corners = [exact(vertex) for vertex in plant.vertices]
         inner = {k: (corners[0][k] + 2 * corners[-1][k]) / 3 for k in corners[0]}
@@ -32,16 +52,24 @@ def members(plant):
     ]
 
 
-def error(p, f, output, inputs, is_assumed):
-    """Return (A, B, C, D) of the error. `output` is (L, Dz, the filter's C and D)."""
-    (L, Dz, C, D), (B, Dy) = output, inputs
-    if is_assumed:
+def error(p, f, output, inputs, is_assumed, dt):
+    """Return (A, B, C, D) of the error, with any u among its inputs. `output` is (L, Dz, C, D, Du)."""
+    (L, Dz, C, D, Du), (B, Dy) = output, inputs
+    drive, direct = f.B @ Dy, Dz - D @ Dy
+    if hasattr(p, "Bu"):
+        B, drive = np.hstack([B, p.Bu]), np.hstack([drive, f.B @ p.Du + f.Bu])
+        direct = np.hstack([direct, -D @ p.Du - Du])
+    if is_assumed and len(f.A) == len(p.A):
         assert abs(p.A - f.B @ p.C - f.A).max() <= 1e-8 * max(abs(p.A).max(), 1)
         assert abs(L - D @ p.C - C).max() <= 1e-8 * abs(L).max()
-        return f.A, B - f.B @ Dy, C, Dz - D @ Dy
+        return f.A, B - drive, C, direct
     corner = fractions(np.zeros((len(p.A), len(f.A))))
     A = np.block([[p.A, corner], [f.B @ p.C, f.A]])
-    return A, np.vstack([B, f.B @ Dy]), np.hstack([L - D @ p.C, -C]), Dz - D @ Dy
+    system = A, np.vstack([B, drive]), np.hstack([L - D @ p.C, -C]), direct
+    if is_assumed:
+        system, seen = digits.stable_part(*system, dt)
+        assert seen <= 1e-10
+    return system
 
 
 def worst_values(result):
@@ -51,21 +79,23 @@ def worst_values(result):
     """
     plant, bounds, spec, dt = result.plant, result.bounds, result.specification, result.plant.dt
     f, found = SimpleNamespace(**exact(result.filter)), {"h2": [], "hinf": [], "variances": []}
-    is_one = all(np.array_equal(v.L, v.L2) and not v.Dz.any() for v in plant.vertices)
+    plants = members(plant)
+    is_one = all(np.array_equal(p.L, p.L2) and not p.Dz.any() for p in plants)
+    first, second = (f.C, f.D, vars(f).get("Du")), (f.C2, f.D2, vars(f).get("Du2"))
     assert digits.margin(f.A, dt) > 0
     assert spec.region is None or digits.region_margin(f.A, spec.region) > 0
-    for p in (plants := members(plant)):
+    for p in plants:
         is_assumed = digits.margin(p.A, dt) < 1e-13
-        if is_assumed and (p.A - f.B @ p.C - f.A).any():
+        if is_assumed and len(f.A) == len(p.A) and (p.A - f.B @ p.C - f.A).any():
             assert any(note.startswith("Assumed") for note in result.notes)
-        if spec.region is not None and len(plants) > 1:
+        if spec.region is not None and len(plants) > 1 and not is_assumed:
             assert digits.region_margin(p.A, spec.region) > 0
         if bounds.hinf is not None:
-            system = error(p, f, (p.L, p.Dz, f.C, f.D), (p.B, p.D), is_assumed)
+            system = error(p, f, (p.L, p.Dz, *first), (p.B, p.D), is_assumed, dt)
             found["hinf"].append(digits.peak(*system, dt, spec.band))
         if bounds.h2 is not None or bounds.variances is not None:
-            own = (f.C, f.D) if is_one and bounds.hinf is None else (f.C2, f.D2)
-            system = error(p, f, (p.L2, 0, *own), (p.B2, p.D2), is_assumed)
+            own = first if is_one and bounds.hinf is None else second
+            system = error(p, f, (p.L2, 0, *own), (p.B2, p.D2), is_assumed, dt)
             found["variances"].append(variances := digits.variances(*system, dt))
             found["h2"].append(digits.mp.sqrt(sum(variances)))
     return {name: np.max(values, axis=0) for name, values in found.items() if values}
@@ -82,5 +112,8 @@ def judge(result, asked):
     assert asked.get("feedthrough") is not False or not (
         result.filter.D.any() or result.filter.D2.any()
     )
-    assert len(result.filter.A) == asked.get("order", len(result.plant.vertices[0].A))
+    states = len(result.plant.nominal.A)
+    usual = states + result.details.get("carried", 0)
+    may_copy = result.filter.Bu is not None and len(members(result.plant)) == 1
+    assert len(result.filter.A) in (asked.get("order", usual), *[usual + states] * may_copy)
     return worst

@@ -2,16 +2,16 @@
 
 from collections import Counter
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import sympy
 from judge import judge
 from scipy import signal
 
 import filters
 import lmikit as lk
-from filters import Disk, HalfPlane, NormBounded, Plant, Polytope
+from filters import Disk, HalfPlane, NormBounded, ParametricPlant, Plant, Polytope
 from filters.designing.draft import Draft
 from lmikit import oracles
 
@@ -46,12 +46,48 @@ def draw_plant(rng, dt, uncertainty, dynamics, *, noisy):
     plant = Plant(A, B, normal((p, n)), D, normal((q, n)), L2=L2, dt=dt)
     if uncertainty is None:
         return plant
+    if uncertainty == "box":
+        return in_a_box(rng, plant)
     rows, cols = (1, 1) if rng.random() < 0.5 else (2, 1)
     H1, H2, E = normal((n, rows)), normal((p, rows)) * rng.integers(2), normal((cols, n))
     E *= rng.uniform(0.1, 0.8) / max(oracles.peak_gain(A, H1, E, dt=dt), 2)
     plant = replace(plant, uncertainty=NormBounded(H1, H2, E))
     ends = [plant.at(sign * np.eye(rows, cols)) for sign in (1, -1)]
     return Polytope([ends[0], replace(ends[1], B=1.2 * B)]) if uncertainty == "polytope" else plant
+
+
+def in_a_box(rng, plant):
+    """Return the plant with a parameter that is squared, and one that divides."""
+    (a, b), n = sympy.symbols("a b"), len(plant.A)
+    H, E = rng.standard_normal((n, 1)), rng.standard_normal((1, n))
+    E *= 0.5 / max(oracles.peak_gain(plant.A, H, E, dt=plant.dt), 2)
+    own = {name: sympy.Matrix(M) for name, M in plant.matrices.items()}
+    own["A"] += (2 * a**2 - 1) / b * sympy.Matrix(H @ E)
+    own["B"] = own["B2"] = own["B"] * (1 - a**2 / 4)
+    return ParametricPlant(**own, dt=plant.dt, parameters={"a": (-1, 0.8), "b": (1, 1.5)})
+
+
+def with_known_modes(rng, plant):
+    """Return the plant with one or two more states, which it drives, and which are not stable."""
+    dt, first = plant.dt, plant.nominal
+    modes = [[[dt]], [[dt + 0.2]], [[dt, 1], [0, dt]], [[0, 1], [-1, 0]]][rng.integers(4)]
+    k, n = len(modes), len(first.A)
+    drive, seen = rng.standard_normal((k, n)), rng.standard_normal((5, k))
+
+    def extended(own):
+        new = {"A": np.block([[np.array(modes), drive], [np.zeros((n, k)), own["A"]]])}
+        for name in own.keys() & {"B", "B2", "H1"}:
+            new[name] = np.vstack([np.ones((k, 1)) * own[name][:1], own[name]])
+        for name in own.keys() & {"C", "L", "L2", "E"}:
+            new[name] = np.hstack([seen[: len(own[name])] * (name != "E"), own[name]])
+        return own | new
+
+    return plant.mapped(extended)
+
+
+def with_a_known_input(rng, plant):
+    Bu, Du = (rng.standard_normal((len(M), 2)) for M in (plant.nominal.A, plant.nominal.C))
+    return plant.mapped(lambda own: own | {"Bu": Bu, "Du": Du})
 
 
 STABLE = ("plain", "plain", "companion", "stiff")
@@ -67,6 +103,11 @@ KINDS = {
     "refine, certain": (None, ANY, {"refine": True}),
     "refine, uncertain": ("norm_bounded", STABLE, {"refine": True}),
     "order": ("polytope", STABLE, {"order": 1}),
+    "box": ("box", ("plain",), {}),
+    "known modes, norm-bounded": ("norm_bounded", ("plain",), {}),
+    "known modes, polytope": ("polytope", ("plain",), {}),
+    "known input, certain": (None, ANY, {}),
+    "known input, polytope": ("polytope", ("plain",), {}),
 }
 
 
@@ -90,7 +131,10 @@ def draw_case(kind, seed):
     if method not in ("finite_frequency", "riccati") and rng.random() < 0.25:
         held = Disk(0, 0.7) if dt else HalfPlane(-2)
         asked["region"] = held if uncertainty is None else Disk(0, 1 if dt else 500)
-    return plant, asked
+    if kind.startswith("known modes"):
+        asked |= {name: None for name in ("hinf", "variances") if name in asked}
+        plant = with_known_modes(rng, plant)
+    return with_a_known_input(rng, plant) if kind.startswith("known input") else plant, asked
 
 
 @pytest.mark.parametrize("half", [0, 1])
@@ -108,7 +152,7 @@ def test_no_returned_filter_misses_its_bounds(kind, half, examples, record_prope
             failures.append((seed, error))
             continue
         worst = judge(result, asked)[asked["minimize"]]
-        if len(plant.vertices) == 1 and plant.uncertainty is None:
+        if KINDS[kind][0] is None:
             assert result.lower_bound <= worst, seed
         outcomes["right"] += 1
     record_property("Designs", dict(outcomes))
@@ -131,7 +175,7 @@ def test_the_certificate_is_about_the_returned_floats(kind, monkeypatch):
     plant, asked = draw_case(kind, 7)
     drafts, as_design = [], Draft.as_design
     monkeypatch.setattr(Draft, "as_design", lambda *own: drafts.append(own[0]) or as_design(*own))
-    monkeypatch.setattr(filters.Design, "verify", lambda _: SimpleNamespace(passed=True))
+    monkeypatch.setattr("filters.designing.draft.tested", lambda *_, **__: True)
     filters.design(plant, **asked | {"region": None})
     sound = drafts[-1]
     assert replace(sound).proved
