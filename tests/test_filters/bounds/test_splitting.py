@@ -1,0 +1,92 @@
+"""Bounds that are nearly exact, and the search for the worst plant."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+import filters
+import lmikit as lk
+from filters import Bounds, Filter, NormBounded, ParametricPlant, Plant, Polytope
+
+SPRING = Plant([[0, 1], [-4, -0.4]], [[0, 0], [1, 0]], [1, 0], [0, 0.05], [0, 1])
+
+
+def geromel(a, b):
+    A = [[0.9, 0.1 + 0.06 * a], [0.01 + 0.05 * b, 0.9]]
+    return Plant(A, [[1, 0, 0], [0, 1, 0]], [1, 0], [0, 0, 2**0.5], [1, 1], dt=True)
+
+
+def oscillator(a):
+    return Plant([[-0.6, 4 + a], [-4, -0.6]], [[0, 0], [1.5, 0]], [0, -1.2], [0, 1], [0, 1])
+
+
+def variance(p, f):
+    A = np.block([[p.A, np.zeros((len(p.A), len(f.A)))], [f.B @ p.C, f.A]])
+    B, C = np.vstack([p.B, f.B @ p.D]), np.hstack([p.L, -f.C2])
+    solve = linalg.solve_discrete_lyapunov if p.dt else linalg.solve_continuous_lyapunov
+    return abs(np.trace(C @ solve(A, B @ B.T) @ C.T))
+
+
+@pytest.mark.parametrize(
+    ("member", "ranges", "most"), [(geromel, [(-1, 1)] * 2, 10.5), (oscillator, [(-3, 3)], 0.85)]
+)
+def test_refined_bounds_are_within_two_percent_of_the_truth(member, ranges, most, monkeypatch):
+    monkeypatch.setattr("filters.bounds.upper.PATIENCE", 600)
+    result = filters.design(Polytope([member(*ends) for ends in product(*ranges)]), refine=True)
+    grid = product(*(np.linspace(*ends, 41) for ends in ranges))
+    truth = max(variance(member(*point), result.filter) for point in grid)
+    assert truth <= result.bounds.h2**2 <= min(1.02 * truth, most)
+
+
+def test_the_tolerance_decides_how_far_the_set_is_split():
+    plant, f = Polytope([oscillator(-3), oscillator(3)]), filters.design(oscillator(0)).filter
+    truth = max(variance(oscillator(a), f) for a in np.linspace(-3, 3, 201)) ** 0.5
+    whole, rough, fine = (
+        filters.analyze(plant, f, degree=0 if t is None else 1, tolerance=t, time_limit=600)
+        for t in (None, 0.2, 0.002)
+    )
+    assert (whole.h2 or np.inf) > 1.2 * truth >= rough.h2 >= fine.h2 >= truth >= fine.h2 / 1.0021
+    assert rough.parts["h2"] <= fine.parts["h2"]
+    with pytest.raises(lk.ModelError, match="tolerance is 0"):
+        filters.analyze(plant, f, tolerance=0)
+
+
+def test_a_ball_of_two_entries_is_covered_by_boxes():
+    plant = replace(SPRING, uncertainty=NormBounded([0, 0.25], 0, [[1, 0], [0, 0.5]]))
+    f, angles = filters.design(SPRING).filter, np.linspace(0, 2 * np.pi, 200)
+    truth = max(variance(plant.at([np.cos(t), np.sin(t)]), f) for t in angles) ** 0.5
+    whole, split = (filters.analyze(plant, f, tolerance=t, time_limit=600) for t in (None, 0.05))
+    assert truth <= split.h2 <= 1.0501 * truth < whole.h2
+
+
+def test_a_bound_that_stays_loose_says_so():
+    plant = replace(SPRING, uncertainty=NormBounded(0.05 * np.eye(2, 3), 0, np.eye(2)))
+    assert "too large to split" in filters.analyze(plant, filters.design(SPRING).filter).notes[0]
+
+
+def test_verify_finds_a_worst_plant_between_its_samples():
+    """The gain 1 / (0.0001 + (a - 0.337)²) peaks at 10,000, and is under 1,000 at each sample."""
+    plant = ParametricPlant("-0.0001 - (a - 0.337)^2", 1, 1, parameters={"a": (0, 1)})
+    found = filters.verify(plant, Filter(-1, 0, 0), Bounds(hinf=5000))
+    assert not found and found.worst.hinf == pytest.approx(1e4, rel=0.01)
+    assert found.where["hinf"].startswith("a = 0.33")
+
+
+def test_refine_says_when_it_kept_the_first_filter():
+    assert "kept the first filter" in filters.design(SPRING, refine=True).notes[-1]
+
+
+@pytest.mark.parametrize(
+    "asked", [{"band": (0, 1)}, {"band": (1, 3)}, {"hinf": 0.3}, {"minimize": "hinf"}, {}]
+)
+def test_auto_is_never_worse_for_knowing_more(asked):
+    scalar = replace(SPRING, uncertainty=NormBounded([0, 0.05], 0, [1, 0]))
+    designs = [
+        filters.design(p, **asked) for p in (SPRING, scalar, Polytope([*map(scalar.at, (-1, 1))]))
+    ]
+    certain, bounded, ends = (each.bounds.cost(each.specification) for each in designs)
+    assert certain <= ends and bounded <= 1.001 * ends
+    assert certain <= 0.0497 or asked != {"band": (0, 1)}
