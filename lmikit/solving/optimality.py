@@ -111,7 +111,7 @@ class Optimality:
         return self.ledger.status == "feasible"
 
     def _may_be_unbounded(self) -> bool:
-        """Tell whether to look for a ray. In a large problem that is dear, so plausible multipliers end it."""
+        """Tell whether to look for a ray. That is dear in a large problem, so its multipliers decide."""
         is_doubtful = has_small_size(self.base.form) or self.estimate == -np.inf
         return self._is_open() and self.ledger.bound is None and is_doubtful
 
