@@ -6,6 +6,7 @@ usual methods take. Every filter whose error is finite has this form, so nothing
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from lmikit.regions import Disk, HalfPlane
 
 _MARGINS = (1.0, 0.999)
 """The shares of each requirement that are designed for, in turn, until the second proof meets it."""
+_SPEEDS = (1, 2, 1 / 2, 4, 1 / 4, 8, 1 / 8)
 _DITHER = 1e-6
 _STILL = 1e-2
 """A pole of the dithered Kalman filter below this share of the fastest belongs to no real noise."""
@@ -75,18 +77,15 @@ def _first_gain(task: Task, basis: Array) -> Array:
     plant, spec, dt = task.plant.nominal, task.asked, task.plant.dt
     motion, seen = basis.T @ plant.A @ basis, plant.C @ basis
     noise, sensor = _covariances(plant, spec)
-    try:
-        # With no process noise, the Riccati equation mirrors the poles in the shifted edge.
-        rate = _decay_rate(task.plant, noise, sensor) / 2
-        shifted = motion * np.exp(rate) if dt else motion + rate * np.eye(len(motion))
-        gain = _kalman_gain(shifted, seen, 0 * motion, sensor, dt) / np.exp(rate * bool(dt))
-        closed = motion - gain @ seen
-        if oracles.is_stable(closed, dt=dt) and (
-            spec.region is None or oracles.poles_in_region(closed, spec.region)
-        ):
-            return gain
-    except (np.linalg.LinAlgError, ValueError):
-        pass
+    with suppress(np.linalg.LinAlgError, ValueError):
+        for rate in _decay_rate(task.plant, noise, sensor) / 2 * np.array(_SPEEDS):
+            # With no process noise, the Riccati equation mirrors the poles in the shifted edge.
+            shifted = motion * np.exp(rate) if dt else motion + rate * np.eye(len(motion))
+            gain = _kalman_gain(shifted, seen, 0 * motion, sensor, dt) / np.exp(rate * bool(dt))
+            closed = motion - gain @ seen
+            is_held = spec.region is None or oracles.poles_in_region(closed, spec.region)
+            if is_held and oracles.is_stable(closed, dt=dt):
+                return gain
     stable = Disk(0, 1) if dt else HalfPlane(0)
     X, F = lk.Symmetric("X", len(motion)), lk.Matrix("F", *seen.T.shape)
     lmis = [X > 0]
@@ -99,7 +98,8 @@ def _first_gain(task: Task, basis: Array) -> Array:
 def _covariances(plant: Plant, spec: Specification) -> tuple[Array, Array]:
     """Return those of the process and the sensors, each made regular."""
     B, D = (plant.B2, plant.D2) if spec.has_h2 or not spec.has_hinf else (plant.B, plant.D)
-    noise = B @ B.T + _DITHER**2 * (np.abs(B).max() or 1) ** 2 * np.eye(len(B))
+    own = np.sum(B**2, axis=1)
+    noise = B @ B.T + _DITHER**2 * np.diag(np.where(own > 0, own, own[own > 0].min(initial=1)))
     sizes = np.sum(D**2, axis=1) + np.sum((plant.C @ B) ** 2, axis=1) * ~D.any(axis=1)
     return noise, D @ D.T + np.diag(np.where(sizes > 0, _DITHER * sizes, 1))
 

@@ -16,6 +16,7 @@ from filters.errors import InfeasibleError
 from filters.model import Kind, Specification
 from filters.sampled.assumptions import require_observable_enough, require_stable_plant
 from filters.sampled.descent import is_well_inside
+from filters.sampled.estimates import completed
 from filters.theorems.common import Posed
 from filters.theorems.composed import synthesis
 from filters.theorems.composed.parametrisations import (
@@ -65,10 +66,14 @@ def _ways(task: Task) -> list[Way]:
         if not (is_worth_more(plant, spec) and is_well_inside(plant.nominal) and is_inside):
             kinds = kinds[:1]
     rounds = [
-        [way for name in kind.parametrisations for way in _WAYS[name](task, kind)] for kind in kinds
+        ways
+        for kind in kinds
+        for name in kind.parametrisations
+        if (ways := _WAYS[name](task, kind))
     ]
-    is_thorough = len(plant.nominal.A) <= _LARGEST
-    return rounds[0] if len(rounds) == 1 else [partial(_best_of, rounds, is_thorough)]
+    if len(kinds) == 1:
+        return [way for ways in rounds for way in ways]
+    return [partial(_best_of, rounds, len(plant.nominal.A) <= _LARGEST)]
 
 
 def _best_of(rounds: list[list[Way]], is_thorough: bool, tried: Specification) -> Draft:
@@ -76,6 +81,8 @@ def _best_of(rounds: list[list[Way]], is_thorough: bool, tried: Specification) -
     best: Draft | None = None
     errors: list[lk.LMIError] = []
     for ways in rounds:
+        if best is not None and tried.minimize in ("h2", "hinf") and _is_at_the_floor(best):
+            break
         try:
             draft = candidates(ways, tried)[0].draft
         except (InfeasibleError, lk.SolverError) as error:
@@ -88,6 +95,13 @@ def _best_of(rounds: list[list[Way]], is_thorough: bool, tried: Specification) -
     if best is None:
         raise errors[-1]
     return best
+
+
+def _is_at_the_floor(draft: Draft) -> bool:
+    """Tell whether no filter is noticeably better, so that dearer LMIs need not be tried."""
+    plant, spec = draft.task.plant, draft.task.asked
+    f = completed(plant, draft.filter, spec)
+    return PLAINER * draft.cost <= (lower_bound(plant, spec, f, quick=True) or 0)
 
 
 def _composed(
@@ -133,7 +147,9 @@ def _finite_frequency(task: Task, plant: Kind) -> list[Way]:
     is_small = len(plant.vertices) * len(plant.nominal.A) <= _SEARCHED_SIZE
     is_searched = is_small and spec.minimize == "hinf"
     # λ₃ stays 0, as its term would make the answer depend on the state coordinates.
-    drafter = finite_frequency.Drafter(task, plant, None if is_searched else (0, 0, 0), 18, reach=0)
+    drafter = finite_frequency.Drafter(
+        task, plant, None if is_searched else (0, 0, 0), 18, reach=0, scout="cvxopt"
+    )
 
     def way(tried: Specification) -> Draft:
         try:

@@ -56,6 +56,8 @@ class Drafter:
     seed: int = 0
     executor: Executor | None = None
     reach: float = 8
+    scout: str | None = None
+    """The one solver for the search, if the user named none. That spares each hard trial the others."""
     least: float | None = None
     """The least bound that the search found."""
 
@@ -93,9 +95,11 @@ class Drafter:
         posed = pose(plant, replace(spec, minimize="hinf", hinf=None), (0, 0, 0))
         ranges = {"lambda1": (-8.0, 8.0), "lambda2": lambda2}
         ranges |= {"lambda3": (-self.reach, self.reach)} if self.reach else {}
+        options = self.task.solve.options
+        options["solver"] = options["solver"] or self.scout
         found = lk.search(
             posed.problem, posed.data, over=ranges, guesses=[dict.fromkeys(ranges, 0.0)], scale="asinh",
-            budget=self.budget, seed=self.seed, executor=self.executor, **self.task.solve.options,
+            budget=self.budget, seed=self.seed, executor=self.executor, **options,
         )  # fmt: skip
         self.lambdas = [*self.task.solve.best_of(found, _NAME, "λ").values(), 0][:3]
         self.least = float(np.sqrt(found.solution.value or 0))

@@ -96,11 +96,13 @@ class Bounded(Kind):
         if not plain:
             return problem
         (A, C), Gamma = given("A C"), lk.Data("Gamma", over=alpha)
-        H1, H2, E = lk.Data("H1", n, 1), lk.Data("H2", p, 1), lk.Data("E", 1, n)
+        H1, H2, E = lk.Data("into_A", n, 1), lk.Data("into_C", p, 1), lk.Data("E", 1, n)
         return changed(problem, plain | {"A": A + Gamma * (H1 @ E), "C": C + Gamma * (H2 @ E)})
 
     def data(self, problem: lk.Problem) -> dict[str, Any]:
-        return numbers_of(self.nominal, problem) | vars(self.uncertainty) | {"Gamma": [-1, 1]}
+        # The finite-frequency theorem has unknowns named H1 and H2.
+        ends = {"Gamma": [-1, 1], "into_A": self.uncertainty.H1, "into_C": self.uncertainty.H2}
+        return numbers_of(self.nominal, problem) | vars(self.uncertainty) | ends
 
     def _is_outside(self, cell: Array) -> bool:
         """Tell whether uᵀΓv > 1 on a whole box, for the leading unit vectors at its centre."""

@@ -130,7 +130,11 @@ def test_gradients_equal_finite_differences(dt, stable):
         "h2", hinf=9.0, variances=np.ones(2), region=filters.Disk(0, 30), feedthrough=True
     )
     search = descent._Descent(
-        kind_of(plant), some_filter(plant) if stable else design(plant).filter, spec, np.inf
+        kind_of(plant),
+        kind_of(plant).points(5),
+        some_filter(plant) if stable else design(plant).filter,
+        spec,
+        np.inf,
     )
     x = np.zeros(search.free.sum() + 1)
     search.add_peaks(x)

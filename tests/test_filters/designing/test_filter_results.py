@@ -119,7 +119,9 @@ def test_refinement_on_a_band(h):
 
 
 def test_verification_finds_the_peak_of_a_stiff_error():
-    result = design(spring_at(0.6), band=(1, 3), region=filters.HalfPlane(0))
+    # An idle second entry of Γ keeps the design to one Lyapunov matrix, whose optimum is stiff.
+    plant = replace(spring_at(0.6), uncertainty=filters.NormBounded([[0, 0], [0.6, 0]], 0, [1, 0]))
+    result = design(plant, band=(1, 3), region=filters.HalfPlane(0))
     assert fastest(result.filter) > 1e6
     assert result.verify().worst.hinf == pytest.approx(judge(result, {})["hinf"], rel=1e-6)
 

@@ -136,7 +136,7 @@ def test_format_1_files_open_and_later_ones_are_refused(tmp_path):
         "D": [[3.0]], "C2": [[4.0]], "D2": [[5.0]], "dt": true}}"""
     (path := tmp_path / "f.json").write_text(stored)
     assert repr(filters.load_filter(path)) == repr(filters.Filter(0.5, 1, 2, 3, 4, 5, True))
-    path.write_text(stored.replace('"format": 1', '"format": 2'))
+    path.write_text(stored.replace('"format": 1', '"format": 3'))
     with pytest.raises(lk.ModelError, match="newer lmikit"):
         filters.load_filter(path)
 
