@@ -18,8 +18,19 @@ settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--long", action="store_true", help="draw 20 times as many cases for each property"
+        "--long",
+        action="store_true",
+        help="draw 20 times as many cases for each property, and run the slow tests",
     )
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: runs only with --long")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
 
 
 @pytest.fixture

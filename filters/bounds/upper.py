@@ -172,7 +172,8 @@ class _Work:
         self.worst, self.notes = found.worst, list(found.notes)
         self.survey, self.tolerance = survey_for(plant, f, unbounded, spec), tolerance
         self.whole = Prover(plant, f, spec, solve)
-        self.patience = PATIENCE if tolerance is not None else 0.0
+        is_split = tolerance is not None and (solve.time_left or not plant.is_slow_to_split)
+        self.patience = PATIENCE if is_split else 0.0
 
     def _deadline(self, share: float = 1.0) -> float:
         seconds = self.solve.time_left if self.solve.time_left and self.patience else self.patience
@@ -201,7 +202,7 @@ class _Work:
         self.patience = max(self.patience - (time.monotonic() - start), self.patience / 2)
         if not self.plant.is_certain and 0 < room * worst < found[0].value < np.inf:
             why = (
-                "More time may lower it"
+                "A longer time_limit may lower it"
                 if self.plant.whole is not None
                 else "Γ is too large to split"
             )

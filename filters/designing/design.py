@@ -24,6 +24,7 @@ from filters.designing.task import Task
 from filters.errors import InfeasibleError
 from filters.model import AnyPlant, Kind, Specification, check_specification, kind_of
 from filters.model.inputs import count_inputs, without_inputs
+from filters.sampled.cancellation import is_observer
 from filters.sampled.estimates import designed
 from filters.sampled.modes import known_modes
 from lmikit.regions import Region
@@ -79,13 +80,16 @@ def design(
         raise lk.ModelError('A band limits the H∞ requirement. Give hinf=, or minimize="hinf".')
     if feedthrough is None:
         spec = replace(spec, feedthrough=_has_feedthrough(kind, spec, method))
-    order = _lower_order(kind, order, refine)
+    order, states = _checked_order(kind, order, refine), len(kind.nominal.A)
     solve = Solve.within(time_limit, solver, verbose, solver_options, limits)
     solve.admit(kind, copies=1 if method == "riccati" or kind.is_certain else 2)
-    cancels = bool(count_inputs(plant)) and kind.is_certain and order is None
+    cancels = bool(count_inputs(plant)) and kind.is_certain and order in (None, states)
     task = Task(kind_of(without_inputs(plant)) if cancels else kind, spec, solve)
     result = _Designer(method, method_options, refine, order).of_any_plant(task)
-    return for_the_user(plant, result.noting(*speed_notes(kind, result.filter)), cancels=cancels)
+    notes = speed_notes(kind, result.filter)
+    if method == "auto" and kind.is_certain and not (refine or order):
+        notes += _unless_an_observer(task.plant, result)
+    return for_the_user(plant, result.noting(*notes), cancels=cancels)
 
 
 @dataclass(frozen=True)
@@ -105,14 +109,14 @@ class _Designer:
             return self.directly(task)
         if not task.plant.is_certain:
             return self._carrying(task) or self.directly(task)
-        # An observer cancels those modes too, and is the plainer filter.
+        # An observer cancels those modes too, with fewer states. Only a band makes it much worse.
         try:
             observer = self.directly(task)
         except (InfeasibleError, lk.SolverError):
             if result := self._carrying_if_it_can(task):
                 return result
             raise
-        other = self._carrying_if_it_can(task) if task.asked.minimize else None
+        other = self._carrying_if_it_can(task) if task.asked.minimize and task.asked.band else None
         cost = observer.bounds.cost(task.asked)
         return other if other and other.bounds.cost(task.asked) < PLAINER * cost else observer
 
@@ -136,7 +140,8 @@ class _Designer:
 
     def directly(self, task: Task) -> Design:
         """Return the method's design for the plant as it stands."""
-        chosen, improves = METHODS[self.method], self.refine or self.order is not None
+        order = None if self.order == len(task.plant.nominal.A) else self.order
+        chosen, improves = METHODS[self.method], self.refine or order is not None
         first = (
             replace(task, solve=replace(task.solve, deadline=float("inf"))) if improves else task
         )
@@ -155,8 +160,13 @@ class _Designer:
                 raise
             raise explain_conflict(task.plant, task.asked, self.method, ways, attempt) from None
         if improves:
-            return refinement.refine(task, result, self.order)
+            return refinement.refine(task, result, order)
         return refinement.polished(task, result) if self.method == "auto" else result
+
+
+def _unless_an_observer(plant: Kind, result: Design) -> tuple[str, ...]:
+    note = "This filter is no observer, as that would do worse here. So its state is not an estimate of x."
+    return () if is_observer(plant.nominal, result.filter) else (note,)
 
 
 def _has_feedthrough(plant: Kind, spec: Specification, method: str) -> bool:
@@ -167,8 +177,7 @@ def _has_feedthrough(plant: Kind, spec: Specification, method: str) -> bool:
     return direct or is_finite_frequency_case(plant, spec)
 
 
-def _lower_order(plant: Kind, order: Any, refine: Any) -> int | None:
-    """Return the order if it is below the plant's."""
+def _checked_order(plant: Kind, order: Any, refine: Any) -> int | None:
     states = len(plant.vertices[0].A)
     if not isinstance(refine, bool):
         raise lk.ModelError(f"refine is {refine!r}. Give True or False.")
@@ -176,7 +185,7 @@ def _lower_order(plant: Kind, order: Any, refine: Any) -> int | None:
         raise lk.ModelError(
             f"order is {order!r}. Give a whole number from 1 to the plant's {states} states."
         )
-    return None if order in (None, states) else int(order)
+    return None if order is None else int(order)
 
 
 def method_for(name: Any, options: Mapping[str, Any]) -> Method:

@@ -233,7 +233,7 @@ CLAIMS = {
         {"A": stable, "n": 2, "N": 2},
     ),
     "fuzzy_control": (fuzzy_control, {"n": FEW, "m": FEW, "r": st.integers(2, 3)}),
-    "varying_parameter": (varying_parameter, {"A0": stable, "n": 2}),
+    "varying_parameter": (varying_parameter, {"A0": stable, "n": 2, "g": st.integers(0, 1)}),
     "output_feedback": (output_feedback, seeded(regular_plants)),
     "saturation": (
         saturation,

@@ -85,6 +85,11 @@ class Kind(ABC):
         """The cell that covers the set, or None if that cannot be split."""
         return None
 
+    @property
+    def is_slow_to_split(self) -> bool:
+        """Whether it takes so many parts that it is split only in a time that the user gives."""
+        return False
+
     def halves(self, cell: Array) -> list[Array]:
         """Return smaller cells that cover the members in one."""
         raise NotImplementedError

@@ -65,6 +65,10 @@ class Bounded(Kind):
         entries = self.shape[0] * self.shape[1]
         return np.outer([-1, 1], np.ones(entries)) if entries <= _SPLIT else None
 
+    @property
+    def is_slow_to_split(self) -> bool:
+        return self.shape[0] * self.shape[1] > 2
+
     def halves(self, cell: Array) -> list[Array]:
         return [half for half in halves_of(cell) if not self._is_outside(half)]
 

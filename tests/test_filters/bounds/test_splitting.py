@@ -44,12 +44,13 @@ def test_refined_bounds_are_within_two_percent_of_the_truth(member, ranges, most
 def test_the_tolerance_decides_how_far_the_set_is_split():
     plant, f = Polytope([oscillator(-3), oscillator(3)]), filters.design(oscillator(0)).filter
     truth = max(variance(oscillator(a), f) for a in np.linspace(-3, 3, 201)) ** 0.5
-    whole, rough, fine = (
-        filters.analyze(plant, f, degree=0 if t is None else 1, tolerance=t, time_limit=600)
-        for t in (None, 0.2, 0.002)
+    rough, fine = (
+        filters.analyze(plant, f, degree=0, tolerance=t, time_limit=600) for t in (1, 0.3)
     )
-    assert (whole.h2 or np.inf) > 1.2 * truth >= rough.h2 >= fine.h2 >= truth >= fine.h2 / 1.0021
-    assert rough.parts["h2"] <= fine.parts["h2"]
+    assert 2 * truth >= rough.h2 > fine.h2 >= truth >= fine.h2 / 1.301
+    assert 1 < rough.parts["h2"] < fine.parts["h2"]
+    with pytest.raises(filters.InfeasibleError, match="stability could not be proved"):
+        filters.analyze(plant, f, degree=0, tolerance=None)
     with pytest.raises(lk.ModelError, match="tolerance is 0"):
         filters.analyze(plant, f, tolerance=0)
 

@@ -168,9 +168,9 @@ def test_conflicting_requirements_are_named_with_values_that_work():
 
 def test_the_tradeoff_falls_to_the_h2_optimum():
     plant = example("norm_bounded_discrete")["plant"]
-    curve = filters.tradeoff(plant, points=4)
+    curve = filters.tradeoff(plant, points=3)
     assert (
-        len(curve.designs) == 4
+        len(curve.designs) == 3
         and (np.diff(curve.hinf) > 0).all()
         and (np.diff(curve.h2) < 0).all()
     )

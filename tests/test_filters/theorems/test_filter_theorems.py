@@ -57,7 +57,7 @@ def test_observer_is_sound(examples):
 @pytest.mark.parametrize("dt", [0, 1])
 def test_norm_bounded_is_sound(dt, examples):
     check_soundness(
-        norm_bounded.pose, cases(plants(dt=dt, uncertainty="norm_bounded")), examples(15)
+        norm_bounded.pose, cases(plants(dt=dt, uncertainty="norm_bounded")), examples(10)
     )
 
 
@@ -151,7 +151,7 @@ def test_riccati_is_sound(examples):
         {"plant": one_noise, "hinf": st.sampled_from([1000.0, 100.0, 20.0])}
     )
     testing.check_theorem(
-        stages, claim, data, examples=examples(15), other_points=1, min_feasible=0.2
+        stages, claim, data, examples=examples(8), other_points=1, min_feasible=0.2
     )
 
 

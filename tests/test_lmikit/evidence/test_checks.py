@@ -95,7 +95,7 @@ def test_a_good_point_with_no_duals_is_feasible_not_optimal():
     assert solution.value == pytest.approx(3, rel=1e-3)
 
 
-@pytest.mark.parametrize("part", range(4))
+@pytest.mark.parametrize("part", [0, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 2, 3))])
 @pytest.mark.parametrize("solver", [None, "qics", "clarabel", "scs", "sdpa", "structured"])
 def test_lyapunov_verdicts_on_200_matrices(solver, part):
     n = lk.dims("n")

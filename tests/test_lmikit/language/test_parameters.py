@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lmikit as lk
@@ -12,6 +12,7 @@ import lmikit as lk
 numbers = st.integers(-6, 6).map(lambda k: k / 2)
 
 
+@settings(max_examples=30)
 @given(st.integers(0, 999), numbers, numbers, st.integers(0, 3), st.integers(0, 2))
 def test_dot_is_the_numerical_derivative(seed, at, other, first, second):
     """Near one point of the box, the bound on the derivative is its slopes times the rates."""

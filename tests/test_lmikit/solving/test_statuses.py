@@ -113,7 +113,9 @@ def is_right(solution, truth):
     return solution.value <= truth + 1000 * slack
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    "solver", [pytest.param(s, marks=[pytest.mark.long] * (s == "sdpa")) for s in SOLVERS]
+)
 def test_what_floats_may_not_decide_gets_no_false_status(solver):
     right = set()
     for case, (problem, truth) in HARD.items():
