@@ -17,6 +17,7 @@ from filters.bounds.upper import prove
 from filters.designing.result import Design, reproved
 from filters.designing.slowing import plant_speed
 from filters.designing.task import Task
+from filters.errors import InfeasibleError
 from filters.model import Filter, Kind, Plant, Specification, kind_of
 from filters.model.plant import Matrices
 from lmikit import Array, lemmas, oracles
@@ -48,7 +49,11 @@ def carrying(
         f = _joined(plant.nominal, basis, gain, start.filter)
         # What the time limit left standing must still be proved.
         solve = replace(task.solve, deadline=np.inf)
-        analysis = prove(plant, f, replace(asked, degree=asked.degree + 1), solve, tolerance)
+        try:
+            analysis = prove(plant, f, replace(asked, degree=asked.degree + 1), solve, tolerance)
+        except InfeasibleError:
+            # That speaks of this filter's floats, and not of the plant.
+            break
         given = replace(start, plant=plant.given, specification=asked)
         if result := reproved(given, analysis):
             details = {k: v for k, v in result.details.items() if k != "start"}
@@ -56,7 +61,7 @@ def carrying(
             return replace(result, notes=notes, details=details | {"carried": len(gain)})
     raise task.solve.undecided(
         "A filter was found, but its bounds could not be proved with the modes that it carries.",
-        "Try looser requirements, or state coordinates in which those modes are states.",
+        "Its gain may be too high for floats: try a bounded region, or more measurement noise.",
     )
 
 

@@ -98,7 +98,7 @@ def _build(kind: Callable[..., Any], table: Any, place: str, folder: Path) -> An
 
 def _value(key: str, value: Any, folder: Path, has_formulas: bool) -> Any:
     is_file = isinstance(value, str) and value.lower().endswith(".csv")
-    is_formula = has_formulas and key not in ("parameters", "dt", "Q", "R", "S") and not is_file
+    is_formula = has_formulas and key not in ("parameters", "dt") and not is_file
     return value if is_formula else _numbers(key, value, folder)
 
 

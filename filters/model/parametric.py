@@ -71,6 +71,13 @@ class ParametricPlant:
     ) -> "ParametricPlant":  # fmt: skip
         """Return Kalman's plant, as `Plant.from_covariances` does. Q, R and S are plain numbers."""
         ranges, sizes = _ranges(parameters), Sizes()
+        for name, value in (("Q", Q), ("R", R), ("S", S)):
+            if any(entry.free_symbols for entry in formulas(value, name, ranges).flat):
+                raise lk.ModelError(
+                    f"{name} holds a parameter, but its root must be rational in them. Scale G by the "
+                    "parameter, or give B and D to ParametricPlant itself."
+                )
+        Q, R, S = (formulas(value, "", ranges).astype(float) for value in (Q, R, S))
         given = {"A": formulas(A, "A", ranges), "C": formulas(C, "C", ranges)}
         unit = np.eye(len(sizes.take("A", _outlines(given)["A"], *LAYOUT["A"])))
         sizes.take("C", _outlines(given)["C"], *LAYOUT["C"])
@@ -187,9 +194,10 @@ def _check_denominators(name: str, matrix: Any, fixed: Any, ranges: Ranges) -> N
     for denominator in sorted(written, key=lambda base: (base.count_ops(), str(base))):
         where, value = "the values that are fixed", sympy.cancel(denominator.xreplace(fixed))
         try:
-            if value != 0:
+            if value.free_symbols:
                 inverse = Quotients([1 / value], _used([value], ranges))
                 inverse.control_points(inverse.whole)
+            if value != 0:
                 continue
         except VanishingError as error:
             where = str(error)

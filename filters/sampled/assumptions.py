@@ -4,6 +4,7 @@ import numpy as np
 
 from filters.errors import AssumptionError
 from filters.model import Kind, Plant
+from filters.sampled.survey import search
 from lmikit import Array, oracles
 from lmikit.regions import Region
 from lmikit.timebase import is_discrete
@@ -28,8 +29,14 @@ def _farthest_out(A: Array, region: Region) -> complex:
 
 
 def require_stable_plant(plant: Kind, region: Region | None, method: str) -> None:
-    """Raise AssumptionError for a sampled plant pole that is unstable or outside the region."""
-    samples = plant.samples()
+    """Raise AssumptionError for a plant pole that is found to be unstable or outside the region."""
+
+    def excess(point: Array, _: float) -> float:
+        pole = _least_stable(plant.member(point)[1].A, plant.dt)
+        return float(abs(pole) - 1 if is_discrete(plant.dt) else pole.real)
+
+    worst = search(plant, excess, plant.points(), 2 * len(plant.nominal.A))
+    samples = [*plant.samples(), plant.member(worst.point)]
     if plant.uncertainty is not None:
         samples.insert(0, ("Γ = 0", plant.nominal))
     places = [("" if plant.is_certain else f" at {where}", s.A) for where, s in samples]

@@ -204,6 +204,10 @@ def _without(
     n, k, size, whole = len(plant.A), len(f.A), _size(plant, f), augmented(plant, f)
     own = vectors[:, :count]
     copied = linalg.solve_sylvester(-f.A, form[:count, :count], f.B @ plant.C @ own)
+    # A high gain leaves that solution some digits short, which one step on the exact residual restores.
+    modes, copy, motion = map(rational, (own, copied, form[:count, :count]))
+    residual = rational(f.B) * rational(plant.C) * modes + rational(f.A) * copy - copy * motion
+    copied = copied + linalg.solve_sylvester(-f.A, form[:count, :count], rounded(residual))
     basis = np.block([[vectors, np.zeros((n, k))], [copied, np.zeros((k, n - count)), np.eye(k)]])
     turned = Frame(basis).view(whole).each(rounded)
     into_plant, into_filter = np.vsplit(np.abs(turned.A[count:, :count]), [n - count])

@@ -1,6 +1,7 @@
 """A filter's margins and norms at members of a plant's set, and the search for the worst member."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,35 @@ class Worst(NamedTuple):
 
     value: float
     point: Array
+
+
+def search(
+    plant: Kind, value: Callable[[Array, float], float], points: Sequence[Array], states: int
+) -> Worst:
+    """Return the worst that a compass search finds, from the worst few of some points.
+
+    `value` takes a point, and a level below which its result may be rough.
+    """
+    starts = sorted((Worst(value(p, 0), p) for p in points), key=lambda worst: -worst.value)
+    seen = {point.tobytes() for point in points}
+    limit = len(seen) + max(_EFFORT // states, _FEWEST)
+
+    def worse_neighbour(worst: Worst, step: float) -> Worst | None:
+        enough = worst.value + _GAIN * abs(worst.value)
+        for point in plant.neighbours(worst.point, step):
+            if point.tobytes() not in seen and len(seen) < limit:
+                seen.add(point.tobytes())
+                if (found := value(point, enough)) > enough:
+                    return Worst(found, point)
+        return None
+
+    def climbed(worst: Worst) -> Worst:
+        for step in _STEPS:
+            while np.isfinite(worst.value) and (worse := worse_neighbour(worst, step)):
+                worst = worse
+        return worst
+
+    return max(map(climbed, starts[:_STARTS]), key=lambda worst: worst.value)
 
 
 class Survey:
@@ -58,23 +88,9 @@ class Survey:
         return worst
 
     def searched(self, measure: str, points: Sequence[Array]) -> Worst:
-        """Return the worst that a compass search finds, from the worst few of some points."""
-        starts = sorted((Worst(self.value(measure, p), p) for p in points), key=lambda w: -w.value)
+        """Return the worst that a search finds, from some points."""
         states = len(self.plant.nominal.A) + len(self.filter.A)
-        limit = len(self._members) + max(_EFFORT // states, _FEWEST)
-        ends = [self._climbed(measure, start, limit) for start in starts[:_STARTS]]
-        return max(ends, key=lambda worst: worst.value)
-
-    def _climbed(self, measure: str, worst: Worst, limit: int) -> Worst:
-        for step in _STEPS:
-            while np.isfinite(worst.value) and len(self._members) < limit:
-                enough = worst.value + _GAIN * abs(worst.value)
-                around = self.plant.neighbours(worst.point, step)
-                tried = (Worst(self.value(measure, point, enough), point) for point in around)
-                if (worse := next((each for each in tried if each.value > enough), None)) is None:
-                    break
-                worst = worse
-        return worst
+        return search(self.plant, partial(self.value, measure), points, states)
 
     def value(self, measure: str, point: Array, above: float = 0.0) -> float:
         """Return a measure at a point. A peak gain under `above` may be rough."""

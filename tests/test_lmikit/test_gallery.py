@@ -1,6 +1,7 @@
 """The gallery reproduces its references, and each theorem survives a test of its claim."""
 
 import json
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,7 @@ def varying_parameter(data, _):
     ramp = [
         linalg.expm((A0 + q * k * A1) * k / data["v"] / 200) for q in (np.arange(200) + 0.5) / 200
     ]
-    up, down = np.linalg.multi_dot(ramp[::-1]), np.linalg.multi_dot(ramp)
+    up, down = reduce(np.matmul, ramp[::-1]), reduce(np.matmul, ramp)
     rests = [
         (linalg.expm(A0 * t), linalg.expm((A0 + k * A1) * t)) for t in (0, 0.1, 0.3, 0.6, 1, 2)
     ]
@@ -233,7 +234,7 @@ CLAIMS = {
         {"A": stable, "n": 2, "N": 2},
     ),
     "fuzzy_control": (fuzzy_control, {"n": FEW, "m": FEW, "r": st.integers(2, 3)}),
-    "varying_parameter": (varying_parameter, {"A0": stable, "n": 2, "g": st.integers(0, 1)}),
+    "varying_parameter": (varying_parameter, {"A0": stable, "n": 2}),
     "output_feedback": (output_feedback, seeded(regular_plants)),
     "saturation": (
         saturation,

@@ -14,6 +14,7 @@ from filters.designing.methods import finite_frequency
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
 from filters.model import Kind, Specification
+from filters.model.symbols import given, n
 from filters.sampled.assumptions import require_observable_enough, require_stable_plant
 from filters.sampled.descent import is_well_inside
 from filters.sampled.estimates import completed
@@ -26,7 +27,7 @@ from filters.theorems.composed.parametrisations import (
     Observer,
     Parametrisation,
 )
-from lmikit import oracles
+from lmikit import lemmas, oracles
 from lmikit.timebase import is_discrete
 
 _STEPS = (0.03, 0.3)
@@ -124,6 +125,19 @@ def _plain(variables: type[Parametrisation], task: Task, plant: Kind) -> list[Wa
     return [way(0.3 / band[0]), way(1 / band[0]), way(0.0, on_band=False)]
 
 
+def _full_order(task: Task, plant: Kind) -> list[Way]:
+    """These LMIs hold one Lyapunov matrix for all vertices. Where there is none, they are slow to say so."""
+    if plant.over is not None and len(plant.vertices) > 1:
+        (A,), P = given("A", plant.over), lk.Symmetric("P", n)
+        common = lk.Problem([P > 0, lemmas.lyapunov(A, P, dt=plant.dt)])
+        if (
+            task.solve(common, {"A": [vertex.A for vertex in plant.vertices]}).status
+            == "infeasible"
+        ):
+            return []
+    return _plain(FullOrder, task, plant)
+
+
 def _dilated(variables: type[Parametrisation], task: Task, plant: Kind) -> list[Way]:
     steps: Sequence[float] = _STEPS
     if not is_discrete(plant.dt):
@@ -145,7 +159,9 @@ def _finite_frequency(task: Task, plant: Kind) -> list[Way]:
     if not is_finite_frequency_case(plant, spec):
         return []
     is_small = len(plant.vertices) * len(plant.nominal.A) <= _SEARCHED_SIZE
-    is_searched = is_small and spec.minimize == "hinf"
+    # On a band, a certain plant's filter is refined, which gains more than a search.
+    is_refined = task.plant.is_certain and spec.band is not None
+    is_searched = is_small and spec.minimize == "hinf" and not is_refined
     # λ₃ stays 0, as its term would make the answer depend on the state coordinates.
     drafter = finite_frequency.Drafter(
         task, plant, None if is_searched else (0, 0, 0), 18, reach=0, scout="cvxopt"
@@ -165,7 +181,7 @@ def _finite_frequency(task: Task, plant: Kind) -> list[Way]:
 
 _WAYS: dict[str, Callable[[Task, Kind], list[Way]]] = {
     "observer": partial(_plain, Observer),
-    "full order": partial(_plain, FullOrder),
+    "full order": _full_order,
     "dilated": partial(_dilated, Dilated),
     "constant slack": _constant_slack,
     "finite frequency": _finite_frequency,

@@ -45,10 +45,10 @@ def test_the_tolerance_decides_how_far_the_set_is_split():
     plant, f = Polytope([oscillator(-3), oscillator(3)]), filters.design(oscillator(0)).filter
     truth = max(variance(oscillator(a), f) for a in np.linspace(-3, 3, 201)) ** 0.5
     rough, fine = (
-        filters.analyze(plant, f, degree=0, tolerance=t, time_limit=600) for t in (1, 0.3)
+        filters.analyze(plant, f, degree=1, tolerance=t, time_limit=600) for t in (1, 0.01)
     )
-    assert 2 * truth >= rough.h2 > fine.h2 >= truth >= fine.h2 / 1.301
-    assert 1 < rough.parts["h2"] < fine.parts["h2"]
+    assert 2 * truth >= rough.h2 >= fine.h2 >= truth >= fine.h2 / 1.0101
+    assert sum(rough.parts.values()) < sum(fine.parts.values())
     with pytest.raises(filters.InfeasibleError, match="stability could not be proved"):
         filters.analyze(plant, f, degree=0, tolerance=None)
     with pytest.raises(lk.ModelError, match="tolerance is 0"):

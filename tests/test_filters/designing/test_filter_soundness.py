@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -137,12 +138,20 @@ def draw_case(kind, seed):
     return with_a_known_input(rng, plant) if kind.startswith("known input") else plant, asked
 
 
-@pytest.mark.parametrize("half", [0, 1])
-@pytest.mark.parametrize("kind", KINDS)
+SLOW = {("refine, uncertain", 1), ("auto, polytope", 0), ("known modes, polytope", 1)}
+"""Their first seeds draw stiff plants, which take half a minute or more."""
+
+
+@pytest.mark.parametrize(
+    ("kind", "half"),
+    [
+        pytest.param(*case, marks=[pytest.mark.long] * (case in SLOW))
+        for case in product(KINDS, (0, 1))
+    ],
+)
 def test_no_returned_filter_misses_its_bounds(kind, half, examples, record_property, monkeypatch):
-    if examples(1) == 1:
-        # The search over λ takes minutes on a stiff plant, and has tests of its own.
-        monkeypatch.setattr("filters.designing.methods.auto._SEARCHED_SIZE", 0)
+    # Auto's search over λ takes minutes on a stiff plant, and the method has cases of its own here.
+    monkeypatch.setattr("filters.designing.methods.auto._SEARCHED_SIZE", 0)
     outcomes, failures = Counter(), []
     for seed in range(half, min(examples(2), 16), 2):
         plant, asked = draw_case(kind, seed)

@@ -87,3 +87,17 @@ def test_a_filter_that_does_not_carry_the_mode_gets_no_bound():
         assert not filters.verify(wrong, other)
         with pytest.raises((filters.InfeasibleError, lk.SolverError)):
             filters.analyze(wrong, other)
+
+
+def test_a_fine_encoder_needs_a_high_gain():
+    plant = ParametricPlant.from_covariances(
+        "[0 1 0; 0 -1 500; 0 -25 -500*r]", [1, 0, 0], 1e-6, 1e-8, G=[0, 1e4, 0], Bu=[0, 0, 500],
+        parameters={"r": (1.8, 2.4)},
+    )  # fmt: skip
+    judge(filters.design(plant), {})
+
+
+def test_a_thin_unstable_slice_is_found_before_any_solve():
+    plant = ParametricPlant("1e-4 - (m - 0.37)^2", 1, 1, parameters={"m": (0, 1)})
+    with pytest.raises(filters.InfeasibleError, match=r"unstable at m = 0\.3[67]"):
+        filters.design(plant)

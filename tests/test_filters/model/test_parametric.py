@@ -28,6 +28,7 @@ def with_a(A, **parameters):
         "[0, 1\n - k / m, -2 * m**-2]",
         "[0 -k; m -(3 -1)/m]' / m",
         "[0 2 - 1; -k/m −sqrt(4)/(m*m)]",
+        "[0 1; -k/m -4/lambda/m^2]",
         [[0, 1], ["-k/m", "-lambda/m/m"]],
         sympy.Matrix([[0, 1.0], [-k / m, -2 / m**2]]),
     ],
@@ -104,6 +105,9 @@ def test_covariances_and_a_known_input_in_a_design_file(tmp_path):
     member = (plant := filters.load_design(path)["plant"]).at(m=2)
     assert (member.B.tolist(), member.D.tolist(), member.Bu.item()) == ([[2, 0]], [[0, 0.5]], 0.5)
     judge(filters.design(plant), {})
+    path.write_text(path.read_text().replace("Q = 4", 'Q = "m"'))
+    with pytest.raises(lk.ModelError, match="Q holds a parameter"):
+        filters.load_design(path)
 
 
 def test_the_quarter_car():
