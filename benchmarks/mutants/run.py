@@ -3,7 +3,7 @@
 python benchmarks/mutants/run.py [PART OF A NAME]
 
 All mutants of a lemma are run, and a seeded sample of a paper's. Those that soundness.py shows to be
-true are left out. It takes about half an hour on two cores.
+true are left out. It takes about 25 minutes on two cores.
 """
 
 import sys

@@ -30,7 +30,7 @@ from lmikit import Array
 from lmikit.regions import Region
 
 TOLERANCE = 0.005
-PATIENCE = 20.0
+PATIENCE = 30.0
 """The seconds for which a set is split, if the user gave no time limit."""
 
 
@@ -89,7 +89,7 @@ def analyze(
 
     Each requirement has its own Lyapunov matrix, of this degree over a polytope or a scalar Γ, and
     constant for any other Γ. The set is then split until each norm's bound is within the share
-    `tolerance` of the worst value found, for at most `time_limit`, or else 20 seconds. None splits
+    `tolerance` of the worst value found, for at most `time_limit`, or else 30 seconds. None splits
     nothing, nor does `method="finite_frequency"`, which is Theorem 3.1 of El-Amrani and others, for H∞.
 
     Raises InfeasibleError if stability or the region fails or cannot be proved, and SolverError if

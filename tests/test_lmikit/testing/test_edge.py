@@ -27,8 +27,10 @@ def seeds(examples):
 
 @pytest.mark.parametrize(("theorem", "knob"), FALSE)
 def test_a_near_miss_is_caught(theorem, knob, seeds):
+    # Few pairs of matrices refute the slack for each vertex: the default effort finds one on 9 seeds of 10.
+    effort = {"examples": 200} if theorem is near_misses.slack_for_each_vertex else {}
     for seed in seeds:
-        assert theorem(knob).check(seed=seed, shrinks=False).counterexample
+        assert theorem(knob).check(seed=seed, shrinks=False, **effort).counterexample
 
 
 @pytest.mark.parametrize("theorem", KNOBS)
