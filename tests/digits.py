@@ -118,7 +118,7 @@ def peak(A, B, C, D, dt, band=None):
     return best
 
 
-def stable_part(A, B, C, D, dt, edge=Fraction(1, 10**6)):
+def stable_part(A, B, C, D, dt, edge=Fraction(1, 10**4)):
     """Return a system without its modes beyond an edge, and the largest share of C that sees those.
 
     Their projector comes from Newton's iteration for the sign of a matrix.
