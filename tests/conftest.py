@@ -74,7 +74,7 @@ def run(tmp_path, monkeypatch):
 
 
 def pytest_terminal_summary(terminalreporter):
-    """Print the counts that docs/status.md and docs/filters.md give."""
+    """Print the counts of outcomes, such as those that docs/status.md gives."""
     totals = defaultdict(Counter)
     for report in terminalreporter.stats.get("passed", []):
         for title, outcomes in report.user_properties:

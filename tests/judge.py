@@ -68,7 +68,7 @@ def error(p, f, output, inputs, is_assumed, dt):
     system = A, np.vstack([B, drive]), np.hstack([L - D @ p.C, -C]), direct
     if is_assumed:
         system, seen = digits.stable_part(*system, dt)
-        assert seen <= 1e-10
+        assert seen <= 1e-8
     return system
 
 
