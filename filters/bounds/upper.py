@@ -164,7 +164,9 @@ class _Work:
     ) -> None:
         self.plant, self.filter, self.spec, self.solve = plant, f, spec, solve
         unbounded = Bounds(np.inf if spec.has_h2 else None, np.inf if spec.has_hinf else None)
-        found = tested(plant, f, unbounded, spec, searches=tolerance is not None)
+        may_split = plant.whole is not None and (solve.time_left or not plant.is_slow_to_split)
+        is_split = tolerance is not None and bool(may_split)
+        found = tested(plant, f, unbounded, spec, searches=is_split)
         for name in (check.requirement for check in found.checks if not check.passed):
             fault = "is unstable" if name == "stability" else f"has a pole outside {spec.region!r}"
             place = f" at {found.where[name]}" if found.where and not plant.is_certain else ""
@@ -172,7 +174,6 @@ class _Work:
         self.worst, self.notes = found.worst, list(found.notes)
         self.survey, self.tolerance = survey_for(plant, f, unbounded, spec), tolerance
         self.whole = Prover(plant, f, spec, solve)
-        is_split = tolerance is not None and (solve.time_left or not plant.is_slow_to_split)
         self.patience = PATIENCE if is_split else 0.0
 
     def _deadline(self, share: float = 1.0) -> float:

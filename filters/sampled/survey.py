@@ -13,7 +13,7 @@ from lmikit.regions import Region
 
 _STEPS = tuple(4.0**-k for k in range(1, 6))
 _STARTS = 3
-_EFFORT, _FEWEST = 2000, 30
+_EFFORT, _FEWEST = 800, 30
 """One search looks at the first over the number of states of new members, but at least the second."""
 _GAIN = 1e-9
 """A neighbour must be worse by this share, so that rounding leads nowhere."""

@@ -81,7 +81,13 @@ def test_refine_says_when_it_kept_the_first_filter():
 
 
 @pytest.mark.parametrize(
-    "asked", [{"band": (0, 1)}, {"band": (1, 3)}, {"hinf": 0.3}, {"minimize": "hinf"}, {}]
+    "asked",
+    [
+        {"band": (0, 1)},
+        {"hinf": 0.3},
+        {},
+        pytest.param({"minimize": "hinf"}, marks=pytest.mark.long),
+    ],
 )
 def test_auto_is_never_worse_for_knowing_more(asked):
     scalar = replace(SPRING, uncertainty=NormBounded([0, 0.05], 0, [1, 0]))

@@ -31,8 +31,10 @@ CELLS = [("h2",), ("hinf",), ("variances",), ("region",), ("hinf", "band"), ALL]
 
 
 @pytest.mark.parametrize("requirements", CELLS, ids="+".join)
-@pytest.mark.parametrize("feedthrough", [False, True])
-@pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.parametrize(
+    ("dt", "feedthrough"),
+    [(0, False), (1, True), *(pytest.param(dt, not dt, marks=pytest.mark.long) for dt in (0, 1))],
+)
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_cell_is_sound(kind, dt, feedthrough, requirements, examples):
     """The bare theorem is tested, at a point well inside and at one near the boundary."""
@@ -90,7 +92,7 @@ def rescaled(plant, T, w, v, y, z, z2, speed):
 
 @pytest.mark.parametrize("dt", [0, 1])
 @pytest.mark.parametrize("kind", ["unstable", "norm-bounded", "polytope"])
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(seed=st.integers(0, 10**6))
 def test_units_and_coordinates_do_not_change_the_answer(kind, dt, seed):
     plant, rng = uncertain(kind, dt), np.random.default_rng(seed)

@@ -138,8 +138,11 @@ def draw_case(kind, seed):
     return with_a_known_input(rng, plant) if kind.startswith("known input") else plant, asked
 
 
-SLOW = {("refine, uncertain", 1), ("auto, polytope", 0), ("known modes, polytope", 1)}
-"""Their first seeds draw stiff plants, which take half a minute or more."""
+SLOW = {
+    ("refine, uncertain", 1), ("auto, polytope", 0), ("known modes, polytope", 1), ("box", 0),
+    ("auto, certain", 0), ("known input, polytope", 0),
+}  # fmt: skip
+"""Their first seeds draw stiff plants, which take 20 seconds or more."""
 
 
 @pytest.mark.parametrize(

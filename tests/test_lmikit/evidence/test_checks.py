@@ -95,13 +95,15 @@ def test_a_good_point_with_no_duals_is_feasible_not_optimal():
     assert solution.value == pytest.approx(3, rel=1e-3)
 
 
-@pytest.mark.parametrize("part", [0, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 2, 3))])
+@pytest.mark.parametrize(
+    "part", [0, *(pytest.param(k, marks=pytest.mark.long) for k in range(1, 8))]
+)
 @pytest.mark.parametrize("solver", [None, "qics", "clarabel", "scs", "sdpa", "structured"])
 def test_lyapunov_verdicts_on_200_matrices(solver, part):
     n = lk.dims("n")
     S, X = lk.Data("A", n, n), lk.Symmetric("P", n)
     lyapunov = lk.Problem([X > 0, lk.lemmas.lyapunov(S, X)])
-    for seed in range(part, 200, 4):
+    for seed in range(part, 200, 8):
         rng = np.random.default_rng(seed)
         matrix = rng.standard_normal((size := rng.integers(2, 8), size))
         margin = rng.choice([-1, 1]) * 10.0 ** rng.integers(-4, 0)
