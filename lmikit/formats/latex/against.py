@@ -47,7 +47,7 @@ def differences(
     if unlike:
         return
     lines, others = _lines(assembly, printed), dict(theorem.constraints)
-    in_prose = [c for each in assembly.displays for _, c in constraints_around(paper, each)]
+    in_prose = [c for each in assembly.displays for c in constraints_around(paper, each)]
     for own, other, found in _paired(printed.constraints, others):
         texts = [_described(each, f'"{other}" of {name}') for each in found]
         if own is None:

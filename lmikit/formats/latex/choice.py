@@ -15,7 +15,7 @@ from lmikit.formats.latex.ranges import check_sets
 from lmikit.formats.latex.scope import translator_for
 from lmikit.formats.latex.statements import Statement
 from lmikit.formats.latex.tokens import Fault
-from lmikit.formats.latex.unused import unused_equalities
+from lmikit.formats.latex.unused import overruled_definitions, unused_equalities
 from lmikit.problem import Problem
 
 _SKIPPED = "this display is left out, as it seems to be no LMI and cannot be read: "
@@ -30,7 +30,7 @@ def parse_latex(latex: str, declare: str, labels: Sequence[str]) -> Problem:
         paper = Paper(source)
         assembly = assembled(paper, labels)
         problem = assembly.problem()
-        for fault in (*assembly.skipped, *left_out(paper, assembly.displays, problem)):
+        for fault in (*assembly.skipped, *left_out(paper, assembly.displays, problem, labels)):
             warnings.warn(str(source.error(fault)), UserWarning, stacklevel=3)
     except Fault as fault:
         raise source.error(fault) from None
@@ -60,18 +60,18 @@ def assembled(paper: Paper, labels: Sequence[str]) -> Assembly:
                 raise Fault(
                     fault.position, f"{fault.text}\n    Or choose displays by their labels."
                 )
-            assembly.skipped += [
-                Fault(display.position, _SKIPPED + fault.text)
-            ] * looks.has_inequality
+            if looks.has_inequality or looks.unknowns:
+                assembly.skipped.append(Fault(display.position, _SKIPPED + fault.text))
             continue
         if assembly.displays and _OR.fullmatch(display.prose):
             raise Fault(display.position, 'after "or", choose one of the displays by its label.')
         assembly.displays.append(display)
         assembly.lines += [each for each in lines if isinstance(each, Line)]
+        assembly.skipped += paper.remarks(display)
         sets += translator.sets
     if not assembly.displays:
         raise ModelError(r"The LaTeX has no display with a constraint, such as \[ P \succ 0 \].")
-    check_sets(sets)
+    assembly.skipped += check_sets(sets)
     _check_unused(paper, assembly)
     assembly.typed = _typed_statements(paper, assembly, is_all=not labels)
     return assembly
@@ -101,6 +101,7 @@ def _check_unused(paper: Paper, assembly: Assembly) -> None:
                 raise fault
             text = f"this equality is left out: {fault.text}"
             assembly.skipped.append(Fault(fault.position, text))
+    assembly.skipped += overruled_definitions(paper, assembly.displays, assembly.lines)
 
 
 def _typed_statements(paper: Paper, assembly: Assembly, *, is_all: bool) -> list[Declaration]:
@@ -108,14 +109,18 @@ def _typed_statements(paper: Paper, assembly: Assembly, *, is_all: bool) -> list
     declared = paper.declarations.at(assembly.displays[-1].end)
     used = {name: each for line in assembly.lines for name, each in line.declared.items()}
     has_objective = any(line.kind in ("minimize", "maximize") for line in assembly.lines)
-    kinds = ["constraint", "lemma"] + ["objective"] * (not has_objective)
     found = []
-    for each in (each for each in declared if each.kind in kinds):
+    for each in (each for each in declared if each.kind in ("constraint", "lemma", "objective")):
         own = [
             d
             for d in paper.declarations.at(each.position)
             if d.kind == "find" and d.names[0] in each.words
         ]
-        if is_all or not own or any(used.get(d.names[0]) == d for d in own):
+        if not (is_all or not own or any(used.get(d.names[0]) == d for d in own)):
+            continue
+        if each.kind == "objective" and has_objective:
+            text = "this objective is left out, as a display has its own. Keep one."
+            assembly.skipped.append(Fault(each.position, text))
+        else:
             found.append(each)
     return found

@@ -1,11 +1,12 @@
 """Find the displays of a document, their labels, and the formulas in the sentences around them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from lmikit.formats.latex.macros import Expander, Macros
 from lmikit.formats.latex.tokens import Fault, Stream, Token, begins, ends, joined, tokens_of
-from lmikit.formats.latex.vocabulary import FUNCTIONS
+from lmikit.formats.latex.vocabulary import FUNCTIONS, INEQUALITIES, SYNONYMS
 
 _DISPLAYS = (
     "equation", "align", "gather", "multline", "flalign", "alignat", "eqnarray", "displaymath",
@@ -50,21 +51,38 @@ class Display:
         return found
 
 
-def find_displays(source: str) -> tuple[list[Display], list[Display], list[Token]]:
-    """Return the displays, the inline formulas and the comments.
+def find_displays(source: str) -> tuple[list[Display], list[Display], list[Token], list[Fault]]:
+    """Return the displays, the inline formulas, the comments, and warnings of what is not read.
 
     A source with no displays is its inline formulas, and one with no delimiters is one display.
     """
     finder = _Finder(Expander(source))
     displays = [each for each in finder.formulas if not each.is_inline]
+    unread = list(_unread(finder.outside, is_document=finder.is_document))
     if displays or finder.is_document:
         _link_sentences(finder.formulas)
     elif finder.has_inline:
         displays = finder.formulas
     else:
-        displays = [Display(finder.seen, 0, len(source), finder.expander.scopes[-1])]
+        displays, unread = [Display(finder.seen, 0, len(source), finder.expander.scopes[-1])], []
     inline = [each for each in finder.formulas if each.is_inline]
-    return displays, inline, finder.expander.comments
+    return displays, inline, finder.expander.comments, unread
+
+
+def _unread(outside: list[Token], *, is_document: bool) -> Iterator[Fault]:
+    """Yield a warning for each token outside the formulas that shows that constraints may be missed."""
+    for token in outside:
+        # In a document, TikZ and other packages use the characters < and > for their own ends.
+        is_sign = SYNONYMS.get(token.text, token.text) in INEQUALITIES
+        if is_sign and not (is_document and token.text in "<>"):
+            text = "stands in no display that lmikit knows, so its inequality is left out."
+            yield Fault(token.position, rf'this "{token.text}" {text} Put it between \[ and \].')
+        elif token.text in (r"\input", r"\include"):
+            yield Fault(
+                token.position, "this file is not read. Copy in any constraint that it holds."
+            )
+        elif token.text == r"\else":
+            yield Fault(token.position, "both branches of this conditional are read. Keep one.")
 
 
 class _Finder:
@@ -72,6 +90,8 @@ class _Finder:
         self.expander, self.tokens = expander, iter(expander)
         self.formulas: list[Display] = []
         self.seen: list[Token] = []
+        self.outside: list[Token] = []
+        """The tokens after the preamble that are in no formula."""
         self.is_document = self.has_inline = False
         self._opened: list[tuple[int, list[str]]] = []
         """For each open environment, the number of formulas before it, and its labels."""
@@ -85,6 +105,7 @@ class _Finder:
             elif token.text == r"\label":
                 self._label()
             else:
+                self.outside.append(token)
                 self._environment(token)
                 prose.append(token)
         for formula, text in zip(
@@ -106,7 +127,7 @@ class _Finder:
 
     def _environment(self, token: Token) -> None:
         if token.text in (r"\begin{document}", r"\documentclass"):
-            self.is_document = True
+            self.is_document, self.outside = True, []
         elif begins(token):
             self._opened.append((len(self.formulas), []))
         elif ends(token) and self._opened:
@@ -119,6 +140,7 @@ class _Finder:
         content, depth, macros = list[Token](), 0, self.expander.scopes[-1]
         while (token := self._next()) and (depth > 0 or not token.text.startswith(closing)):
             if token.text == r"\par" and closing == "$":
+                self.outside += content
                 return
             depth += (token.text == "{") - (token.text == "}")
             content.append(token)

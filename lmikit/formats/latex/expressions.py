@@ -147,12 +147,23 @@ class Translator:
         if atom.is_letter:
             raise self.table.undeclared(atoms, k)
         self._compound(atom)
-        # A subscript such as n × m only says how large the matrix is.
         if atom.sub and r"\times" not in texts(atom.sub):
             self._wrap(start, "")
             self._entries(atom)
+        elif atom.sub and atom.position not in self.cells:
+            self._check_size(start, atom)
         self._powers(start, atom.sups)
         return k + 1
+
+    def _check_size(self, start: int, atom: Atom) -> None:
+        r"""Make [X]_{n \times m} fit only an X of that size, as it could also mean a corner of X."""
+        try:
+            rows, cols = map(self.table.count, split(atom.sub, [r"\times"]))
+        except (Fault, ValueError):
+            # Sizes that are not declared say nothing.
+            return
+        self.pieces.insert(start, Piece(f"(eye({self._sizes([rows])}) * ", atom.position))
+        self.put(f" * eye({self._sizes([cols])}))", atom)
 
     def _is_exponential(self, atom: Atom) -> bool:
         is_e = atom.text == "e" and atom.font in ("", "mathrm") and not (atom.sub or atom.accents)

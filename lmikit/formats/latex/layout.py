@@ -14,8 +14,11 @@ from lmikit.formats.latex.atoms import (
     Atom,
     Atoms,
     texts,
+    typed,
     unbroken,
+    walk,
 )
+from lmikit.formats.latex.remarks import remark
 from lmikit.formats.latex.tokens import Fault, Stream, Token, begins, ends, joined
 from lmikit.formats.notation.tokens import MAX_NESTING
 from lmikit.printing.latex_names import ESCAPES, WORDS, spelled
@@ -27,12 +30,13 @@ _CLOSING = ("}", *known.BRACKETS.values())
 _DEFINING = (r"\Delta", r"\triangle", r"\vartriangle", "def", "d e f")
 
 
-def atoms_of(tokens: list[Token]) -> Atoms:
-    """Return the atoms of a formula. Raises Fault."""
+def atoms_of(tokens: list[Token]) -> tuple[Atoms, list[Fault]]:
+    """Return the atoms of a formula, and a warning for each remark that they leave out. Raises Fault."""
     for token in tokens:
         if token.fault:
             raise Fault(token.position, token.fault)
-    return _Layout(_without_sizing([_plain(token) for token in tokens])).atoms("", None)
+    layout = _Layout(_without_sizing([_plain(token) for token in tokens]))
+    return layout.atoms("", None), layout.remarks
 
 
 def _plain(token: Token) -> Token:
@@ -68,6 +72,7 @@ class _Layout:
         self.stream = Stream(tokens)
         self.gap = self.depth = 0
         self.in_text = False
+        self.remarks: list[Fault] = []
 
     def atoms(self, font: str, opening: Token | None, *first: Atom) -> Atoms:
         """Return some first atoms, and those up to what closes an opening token."""
@@ -171,8 +176,9 @@ class _Layout:
             stream.skip("*"), stream.option()
             for _ in range(known.SKIPPED_ARGUMENTS[text]):
                 stream.argument()
-        elif text in (r"\eqno", r"\leqno"):
-            stream.group(")") if stream.peek() == "(" else stream.argument()
+        elif text in (r"\tag", r"\eqno", r"\leqno", r"\noalign"):
+            stream.skip("*")
+            self._leave_out(stream.group(")") if stream.peek() == "(" else stream.argument())
         elif text in (r"\hspace", r"\mspace"):
             stream.skip("*")
             self.gap += known.SPACE * (not joined(stream.argument()).startswith("-"))
@@ -184,6 +190,11 @@ class _Layout:
         else:
             return text in known.IGNORED
         return True
+
+    def _leave_out(self, note: list[Token]) -> None:
+        """Warn of a note that is printed beside the formula, unless it only draws a rule or a space."""
+        if note and note[0].text not in (*known.IGNORED, *known.SKIPPED_ARGUMENTS, *known.RULES):
+            self.remarks += remark(joined(note), note[0].position)
 
     def _is_length(self, places: range) -> bool:
         return bool(_LENGTH.fullmatch("".join(map(self.stream.peek, places))))
@@ -330,6 +341,11 @@ class _Layout:
                 raise Fault(
                     note[0].position, "this could be a constraint or a remark. Move it out."
                 )
+            # A single symbol under a brace, with or without =:, only gives the term a name.
+            signs = "".join(each.text for each in note if each.text in (*known.RELATIONS, ":"))
+            has_words = any(each.text in (r"\text", r"\mbox", r"\textrm") for each in note)
+            if has_words or signs not in ("", ":=", "=:") or joined(note) == "0":
+                self._leave_out(note)
         return inside
 
     def _stacked(self, token: Token, font: str) -> Atoms:
@@ -339,6 +355,8 @@ class _Layout:
             if inside[0].text == "=" and mark in _DEFINING:
                 return (replace(inside[0], text=":="),)
             if mark == "!" or texts(note) in (["("], [CAPTION]):
+                if REFERENCE not in texts(tuple(walk(note))):
+                    self.remarks += remark(note[0].words or typed(note), note[0].position)
                 return inside
         elif inside and token.text == r"\underset":
             return (*inside[:-1], _with_script(inside[-1], token._replace(text="_"), note))

@@ -200,6 +200,10 @@ class Lines:
                 if signs[k].text == "=" and self._is_mirror(sides[plain], sides[other]):
                     del sides[other], signs[k]
                     break
+        if not signs and statement.others:
+            raise Fault(
+                statement.position, f"{typed(statement.others[0])} has no relation of its own."
+            )
         if not signs:
             return False
         for left in statement.others:

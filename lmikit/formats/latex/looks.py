@@ -24,6 +24,7 @@ class Looks:
         ]
         self.is_broken = any(token.fault for token in display.tokens)
         self.has_inequality = bool(self.signs & set(INEQUALITIES))
+        self.has_relation = self.has_inequality or bool(self.signs & {"=", r"\in"})
         self.has_blocks = bool(re.search(r"matrix\*?\}|\{array\}|qty", self.text))
         self.has_stars = self.has_blocks and bool(self.signs & _STARS)
 
@@ -57,5 +58,5 @@ class Looks:
                 or self.has_stars
                 or bool(self.unknowns and self.has_blocks)
             )
-        has_relation = bool(self.signs & {"=", ":=", r"\in"})
-        return self.has_blocks and has_matrix and (self.has_stars or not has_relation)
+        is_related = self.has_relation or ":=" in self.signs
+        return self.has_blocks and has_matrix and (self.has_stars or not is_related)

@@ -50,7 +50,7 @@ class Paper:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        displays, self.inline, comments = find_displays(source.latex)
+        displays, self.inline, comments, self.unread = find_displays(source.latex)
         self.declarations = Declarations(comments, len(source.latex), source.declare)
         marked = [
             next((each for each in displays if each.end >= position), None)
@@ -58,7 +58,7 @@ class Paper:
         ]
         self.displays = [display for display in displays if display not in marked]
         self._tables: dict[Any, Table] = {}
-        self._statements: dict[Display, list[Statement | Fault]] = {}
+        self._read: dict[Display, tuple[list[Statement | Fault], list[Fault]]] = {}
 
     def labelled(self, labels: Sequence[str]) -> list[Display]:
         """Return the displays that have one of some labels, or lie in an environment that has."""
@@ -84,13 +84,22 @@ class Paper:
 
     def statements(self, display: Display) -> list[Statement | Fault]:
         """Return what a formula states."""
-        if display not in self._statements:
+        return self._reading(display)[0]
+
+    def remarks(self, display: Display) -> list[Fault]:
+        """Return a warning for each remark that a formula's statements leave out."""
+        return self._reading(display)[1]
+
+    def _reading(self, display: Display) -> tuple[list[Statement | Fault], list[Fault]]:
+        if display not in self._read:
             table = self.table(display)
             try:
-                self._statements[display] = statements_of(atoms_of(display.tokens), table)
+                atoms, notes = atoms_of(display.tokens)
+                statements, remarks = statements_of(atoms, table)
+                self._read[display] = statements, notes + remarks
             except Fault as fault:
-                self._statements[display] = [fault]
-        return self._statements[display]
+                self._read[display] = [fault], []
+        return self._read[display]
 
     def of_kind(self, kind: str, displays: Sequence[Display]) -> list[Statement]:
         """Return the statements of one kind in some formulas."""

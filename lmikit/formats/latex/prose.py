@@ -1,7 +1,8 @@
 """The sentence around a display: its ranges count, and whatever else it adds gets a warning."""
 
 import re
-from collections.abc import Iterator
+from bisect import bisect
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from lmikit.derive.compare import compare
@@ -41,36 +42,68 @@ def _around(display: Display) -> list[Display]:
     return [each for each in (*display.before, *display.after) if each.is_inline]
 
 
-def constraints_around(paper: Paper, display: Display) -> Iterator[tuple[Display, Constraint]]:
-    """Yield the constraints in a display's sentence that can be read, each with its formula."""
+def constraints_around(paper: Paper, display: Display) -> Iterator[Constraint]:
+    """Yield the constraints in a display's sentence that can be read."""
     for formula in _around(display):
-        if not (stated := paper.of_kind("constraint", [formula])):
-            continue
-        try:
-            lines = [
-                each for each in translator_for(paper, display).of(stated) if isinstance(each, Line)
-            ]
-            found = Assembly(paper, [display], lines).read().constraints.values() if lines else []
-        except Fault:
-            continue
-        yield from ((formula, constraint) for constraint in found)
+        yield from _constraints_in(paper, formula, display) or ()
 
 
-def left_out(paper: Paper, displays: list[Display], problem: Problem) -> Iterator[Fault]:
-    """Yield a warning for each thing in the sentences around some displays that the problem lacks."""
-    start = (
-        "this stands outside the displays, so the problem does not have it. To add it, write the"
-    )
+def _constraints_in(paper: Paper, formula: Display, display: Display) -> list[Constraint] | None:
+    """Return the constraints of an inline formula near a display, or None if it cannot be read."""
+    stated = [
+        each
+        for each in paper.statements(formula)
+        if isinstance(each, Fault) or each.kind in ("constraint", "space")
+    ]
+    try:
+        found = translator_for(paper, display).of(stated) if stated else []
+        lines = [each for each in found if isinstance(each, Line)]
+        if len(lines) < len(found):
+            return None
+        return list(Assembly(paper, [display], lines).read().constraints.values()) if lines else []
+    except Fault:
+        return None
+
+
+def left_out(
+    paper: Paper, displays: list[Display], problem: Problem, labels: Sequence[str]
+) -> Iterator[Fault]:
+    """Yield a warning for each thing outside some displays that their problem may lack."""
+    start = "this stands outside the displays, so the problem does not have it."
+    advice = f"{start} To add it, write the comment: % lmikit:"
     has_objective = problem.minimize is not None or problem.maximize is not None
-    for display in displays:
-        for formula, constraint in constraints_around(paper, display):
+    near = _in_scope(paper, displays, labels)
+    for formula, display in near.items():
+        found, looks = _constraints_in(paper, formula, display), paper.looks(formula)
+        is_ours = any(symbol.name in problem.unknowns for symbol in looks.unknowns)
+        if found is None and is_ours and looks.has_relation:
+            yield Fault(formula.position, f"{start} If it is a constraint, put it in a display.")
+        for constraint in found or ():
             if _is_missing(constraint, problem):
-                yield Fault(formula.position, f"{start} comment: % lmikit: {constraint}")
-        for formula in () if has_objective else _around(display):
-            if sense := _OBJECTIVE.search(formula.prose):
-                yield Fault(
-                    formula.position, f"{start} comment: % lmikit: {sense[1].lower()}imize ..."
-                )
+                yield Fault(formula.position, f"{advice} {constraint}")
+        if not has_objective and (sense := _OBJECTIVE.search(formula.prose)):
+            yield Fault(formula.position, f"{advice} {sense[1].lower()}imize ...")
+    places = [each.position for each in (*near, *displays)]
+    yield from (
+        fault for fault in paper.unread if not labels or min(places) < fault.position < max(places)
+    )
+
+
+def _in_scope(
+    paper: Paper, displays: list[Display], labels: Sequence[str]
+) -> dict[Display, Display]:
+    """Return the inline formulas that may belong with some displays, each with its nearest display.
+
+    Without labels these are all. With labels, they are those of the same sentences and theorems.
+    """
+    own = {formula: display for display in displays for formula in _around(display)}
+    theorems = {label for display in displays for label in display.outer_labels}
+    places, chosen = [display.position for display in displays], set(displays)
+    for formula in paper.inline:
+        if formula not in chosen and (not labels or theorems.intersection(formula.outer_labels)):
+            following = min(bisect(places, formula.position), len(places) - 1)
+            own.setdefault(formula, displays[following])
+    return own
 
 
 def _is_missing(constraint: Constraint, problem: Problem) -> bool:

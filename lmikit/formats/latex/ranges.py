@@ -196,8 +196,11 @@ class Ranges:
         self.conditions.append(condition)
 
 
-def check_sets(sets: list[tuple[IndexSymbol, Atoms]]) -> None:
-    """Raise Fault if indices of one count run over two sets, since one must be a part of the range."""
+def check_sets(sets: list[tuple[IndexSymbol, Atoms]]) -> list[Fault]:
+    """Return a warning for each named set, since it is taken as the declared range of its index.
+
+    Raises Fault if indices of one count run over two sets, since one must be a part of the range.
+    """
     seen: dict[Size, Atoms] = {}
     for index, atoms in sets:
         if key(first := seen.setdefault(index.extent, atoms)) != key(atoms):
@@ -206,3 +209,11 @@ def check_sets(sets: list[tuple[IndexSymbol, Atoms]]) -> None:
                 f"{typed(first)} and {typed(atoms)} cannot both be the range 1 to {index.extent}. "
                 "Declare an index with a count of its own for each.",
             )
+    return [
+        Fault(
+            atoms[0].position,
+            f"{typed(atoms)} is taken to be all of 1 to {count}, as declared. To say so, or to give "
+            rf"another range, write it as in i = 1, \dots, {count}.",
+        )
+        for count, atoms in seen.items()
+    ]

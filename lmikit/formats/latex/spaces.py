@@ -6,6 +6,7 @@ from lmikit.formats.latex.atoms import Atom, Atoms, split, texts, typed
 from lmikit.formats.latex.statements import Statement
 from lmikit.formats.latex.symbols import Table
 from lmikit.formats.latex.tokens import Fault
+from lmikit.formats.latex.vocabulary import SIGNS
 from lmikit.language import Symbol, shape_text
 from lmikit.language.parameters import Parameter
 
@@ -20,13 +21,14 @@ def check_space(statement: Statement, table: Table) -> Statement | None:
         check_structure(statement, table)
         return None
     space, *rest = statement.sides[1]
-    if space.text in "([" and not rest and len(bounds := split(space.parts[0], ",")) == 2:
+    is_interval = space.text in "([" and not (rest or space.has_scripts)
+    if is_interval and len(bounds := split(space.parts[0], ",")) == 2:
         sign, entry = Atom("<" if space.text == "(" else "<=", space.position), table.lone(names[0])
         if all(bounds) and not statement.others and entry and entry.is_scalar:
             sides = [bounds[0], names[0], bounds[1]]
             return replace(statement, kind="constraint", sides=sides, relations=[sign, sign])
     signs = "".join(texts(space.sub)) or "".join(texts(sum(space.sups[1:], ())))
-    is_known = space.text in ("R", "C", "S", "H", "D", r"\Re") and not table.starts_a_name(space)
+    is_known = _is_a_standard_space(space) and not table.starts_a_name(space)
     if rest or len(statement.relations) > 1 or not is_known or signs not in ("", "++", ">0", ">=0"):
         raise Fault(
             space.position,
@@ -38,8 +40,10 @@ def check_space(statement: Statement, table: Table) -> Statement | None:
     for atoms in names:
         symbol = _symbol(atoms, table)
         is_wrong = symbol.structure not in _STRUCTURES.get(space.text, (symbol.structure,))
-        is_wrong |= not symbol.given and symbol.complex != (space.text in "CH")
-        if (is_wrong and symbol.shape != (1, 1)) or not _may_have(symbol, space, table):
+        is_wrong &= symbol.shape != (1, 1)
+        if not symbol.given and (symbol.shape != (1, 1) or space.text not in _STRUCTURES):
+            is_wrong |= symbol.complex != (space.text in "CH")
+        if is_wrong or not _may_have(symbol, space, table):
             raise Fault(
                 atoms[0].position,
                 f"{symbol.name} is declared as {'complex ' * symbol.complex}{symbol.structure} "
@@ -52,12 +56,25 @@ def check_space(statement: Statement, table: Table) -> Statement | None:
     return replace(statement, kind="constraint", sides=sides, relations=[sign], word=word)
 
 
+def _is_a_standard_space(space: Atom) -> bool:
+    r"""Tell \mathbb{R} and \mathcal{S}^n from a set such as \mathcal{S}, which could be any."""
+    if space.text not in ("R", "C", "S", "H", "D", r"\Re") or space.accents:
+        return False
+    if not space.sups:
+        return space.font not in ("mathcal", "mathscr") and space.text != "D"
+    # A superscript may give sizes, even undeclared ones, but no sign as in R^{>0} or S^{n+}.
+    sizes = [texts(size) for size in split(space.sups[0], [r"\times"])]
+    signs = SIGNS - {"+", "-", "(", r"\cdot"}
+    return all(
+        size and not ({size[0], size[-1]} & {"+", "-"} or signs.intersection(size))
+        for size in sizes
+    )
+
+
 def _may_have(symbol: Symbol, space: Atom, table: Table) -> bool:
     """Tell whether a symbol has the sizes of a space. Sizes that are not declared say nothing."""
     if not space.sups:
         return symbol.shape == (1, 1) or space.text in _STRUCTURES
-    if texts(space.sups[0]) in (["+"], ["+", "+"]):
-        raise Fault(space.position, r"authors differ on this set. Write an inequality instead.")
     try:
         sizes = [table.count(size) for size in split(space.sups[0], [r"\times"])]
     except Fault:
@@ -86,6 +103,13 @@ def check_structure(statement: Statement, table: Table) -> None:
             raise Fault(atoms[0].position, f"{symbol.name} is not declared {statement.word}.")
 
 
+def _may_name_the_range(atom: Atom) -> bool:
+    """Tell whether an atom may be part of a name for the declared range. The real line is none."""
+    return atom.text == r"\times" or (
+        atom.is_letter and (atom.font != "mathbb" or atom.text not in "RZNC")
+    )
+
+
 def ends(
     statement: Statement, previous: Statement | Fault | None, table: Table
 ) -> list[tuple[Atoms, str]]:
@@ -93,7 +117,7 @@ def ends(
     sides, signs = statement.sides, texts(tuple(statement.relations))
     if statement.kind == "rate" and isinstance(previous, Statement) and len(previous.sides) == 3:
         name, printed = previous.sides[1], {2: sides[0]}
-    elif signs == [r"\in"] and all(atom.is_letter or atom.text == r"\times" for atom in sides[1]):
+    elif signs == [r"\in"] and all(map(_may_name_the_range, sides[1])):
         return []
     elif signs == [r"\in"] and texts(sides[1]) == ["["]:
         name, printed = sides[0], dict(enumerate(split(sides[1][0].parts[0], ",")))

@@ -18,7 +18,7 @@ def spellings_of(name: str, macros: Macros) -> Iterator[tuple[int, Atoms]]:
     """Yield a name as it is typed, as `latex` sets it, and as a word. A lower rank wins a clash."""
     for rank, latex in enumerate(dict.fromkeys([name, typeset(name), as_word(name)])):
         try:
-            atoms = atoms_of(list(Expander(latex, macros)))
+            atoms, _ = atoms_of(list(Expander(latex, macros)))
         except Fault:
             continue
         if atoms:

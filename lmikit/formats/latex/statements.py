@@ -15,7 +15,9 @@ from lmikit.formats.latex.atoms import (
     typed,
     walk,
 )
+from lmikit.formats.latex.lists import is_a_name, is_dots, written_out
 from lmikit.formats.latex.parts import Part, parts_of, refuse_word
+from lmikit.formats.latex.remarks import remark
 from lmikit.formats.latex.symbols import Table
 from lmikit.formats.latex.tokens import Fault
 from lmikit.formats.latex.words import function
@@ -45,8 +47,11 @@ class Statement:
         return [*self.others, *self.sides][0][0].position
 
 
-def statements_of(atoms: Atoms, table: Table) -> list[Statement | Fault]:
-    """Return a display's statements, with a fault in the place of each that is not clear."""
+def statements_of(atoms: Atoms, table: Table) -> tuple[list[Statement | Fault], list[Fault]]:
+    """Return a display's statements, and a warning for each remark that they leave out.
+
+    A statement that is not clear has a fault in its place.
+    """
     parts, labels = parts_of(atoms, table)
     sentence = _Sentence(table)
     sentence.read(parts)
@@ -54,12 +59,13 @@ def statements_of(atoms: Atoms, table: Table) -> list[Statement | Fault]:
         if isinstance(each, Statement):
             own = [label for row, label in labels.items() if row in each.rows or len(labels) == 1]
             each.label = own[0] if own else ""
-    return sentence.found
+    return sentence.found, sentence.remarks
 
 
 class _Sentence:
     def __init__(self, table: Table) -> None:
         self.table, self.found = table, list[Statement | Fault]()
+        self.remarks: list[Fault] = []
         self.mode = self.name = ""
         """`mode` is the meaning of the last keyword, while it lasts."""
         self.listed: list[Part] = []
@@ -84,16 +90,20 @@ class _Sentence:
         return self.found[-1] if self.found and isinstance(self.found[-1], Statement) else None
 
     def _close_list(self) -> None:
-        if self.listed and self.mode != "find":
-            self.found.append(
-                Fault(
-                    self.listed[0].atoms[0].position,
-                    r"this formula has no relation. Is \prec 0 or \succ 0 missing after it?",
-                )
-            )
-        elif self.listed:
-            self._check_sought([part.atoms for part in self.listed])
-        self.listed = []
+        """End a list that no relation follows. It may only name the symbols that are sought."""
+        listed, self.listed = [part.atoms for part in self.listed], []
+        for k, atoms in enumerate(listed):
+            is_inner_dots = is_dots(atoms) and 0 < k < len(listed) - 1
+            if self.mode != "find" or not (is_inner_dots or is_a_name(atoms, self.table)):
+                text = r"this formula has no relation. Is \prec 0 or \succ 0 missing after it?"
+                self.found.append(Fault(atoms[0].position, text))
+                return
+        self._check_sought(listed)
+
+    def _left_sides(self, last: Atoms, others: Atoms) -> list[Atoms]:
+        """Take the list that ends in a formula's left side, with its dots written out."""
+        listed, self.listed = [part.atoms for part in self.listed], []
+        return written_out([*listed, last], others, self.table)
 
     def _check_sought(self, names: list[Atoms]) -> None:
         for atoms in names:
@@ -143,14 +153,15 @@ class _Sentence:
             return "unknown"
         elif words[-1] == ":":
             self.name = words[:-1]
+        else:
+            self.remarks += remark(words, part.atoms[0].position)
         return "filler"
 
     def _qualify(self, part: Part, kind: str) -> None:
         word = kind if kind == "entrywise" else part.atoms[0].text.lower()
         if kind == "structure" and self.listed:
-            sides = [each.atoms for each in self.listed]
+            sides = self._left_sides(self.listed.pop().atoms, ())
             self.found.append(Statement("space", sides[-1:], [], range(0), sides[:-1], word=word))
-            self.listed = []
         elif (previous := self._previous) and part.row in previous.rows:
             if previous.kind != "constraint" and (kind, previous.kind) != ("structure", "space"):
                 raise refuse_word(part)
@@ -162,7 +173,13 @@ class _Sentence:
         if self.mode in ("minimize", "maximize"):
             raise Fault(atom.position, "one objective inside another is no linear objective.")
         is_named = self.last is not None and self.last.atoms[-1].text in ("=", ":=")
-        if is_named and self._previous is None and self.found:
+        if (
+            is_named
+            and self.last
+            and len(self.last.relations) == 1
+            and self._previous is None
+            and self.found
+        ):
             # The optimum is given a name.
             self.found.pop()
         self._close_list()
@@ -178,6 +195,7 @@ class _Sentence:
         for name in (part for part in split(atom.sub, ",") if part):
             self._check_sought([name] if not set(texts(name)) & set(known.RELATIONS) else [])
         self.found += inner.found
+        self.remarks += inner.remarks
         self.mode = sense
 
     def _formula(self, part: Part) -> None:
@@ -190,7 +208,8 @@ class _Sentence:
             raise Fault(signs[max(sides.index(()) - 1, 0)].position, "this relation lacks a side.")
         if self.mode in ("minimize", "maximize", "rate"):
             kind, self.mode = self.mode, ""
-            if signs and not (len(signs) == 1 and self._is_new_name(sides[0], signs[0], sides[1])):
+            is_named = len(signs) == 1 and self._is_new_name(sides[0], signs[0], sides[1])
+            if signs and (not is_named or self.table.lone(sides[0])):
                 raise Fault(
                     signs[0].position, r"put \text{subject to} between objective and constraint."
                 )
@@ -202,6 +221,7 @@ class _Sentence:
             self.found += [Statement("interval", sides, signs, rows)] if signs else []
         elif not signs:
             self._check_listed(part)
+            self._check_after_a_bound(part)
             self.listed.append(part)
         else:
             self._related(part, Statement("constraint", sides, signs, rows))
@@ -211,13 +231,30 @@ class _Sentence:
         is_and = self.last is not None and self.last.kind == "filler"
         is_near = (part.before == "," or is_and) and all(e.row == part.row for e in self.listed)
         are_symbols = all(
-            each.atoms[0].is_letter
-            and each.atoms[0].text != "I"
-            and not {"+", "-"} & set(texts(each.atoms))
-            for each in self.listed
+            is_dots(atoms)
+            or (atoms[0].is_letter and atoms[0].text != "I" and not {"+", "-"} & set(texts(atoms)))
+            for atoms in (each.atoms for each in self.listed)
         )
-        if not (is_near and are_symbols):
-            self._close_list()
+        if is_near and are_symbols:
+            return
+        left = split(part.atoms, known.RELATIONS)[0]
+        is_new = self.table.lone(left) and all(key(left) != key(e.atoms) for e in self.listed)
+        if self.listed and self.mode == "find" and part.before == "," and part.relations and is_new:
+            raise Fault(part.atoms[0].position, _ONE_OR_ALL)
+        self._close_list()
+
+    def _check_after_a_bound(self, part: Part) -> None:
+        r"""Refuse \exists 0 < P, Q, where the bound could be meant for Q too."""
+        previous = self._previous
+        if self.mode != "find" or not previous or previous.kind != "constraint":
+            return
+        is_next = part.before == "," and self.last is not None and self.last.relations
+        if (
+            is_next
+            and self.table.lone(previous.sides[-1])
+            and not self.table.lone(previous.sides[0])
+        ):
+            raise Fault(part.atoms[0].position, _ONE_OR_ALL)
 
     def _is_of_indices(self, part: Part) -> bool:
         """Tell whether a formula speaks of indices alone, or goes on with their list."""
@@ -284,10 +321,12 @@ class _Sentence:
             statement.kind = "space"
         elif self.mode == "forall" and self.last and self.last.kind == "forall":
             raise Fault(statement.position, _FOR_ALL)
-        if self.mode != "find" or statement.kind == "space":
-            statement.others, self.listed = [each.atoms for each in self.listed], []
-        elif self.listed:
-            raise Fault(statement.position, "this could hold for one of the listed symbols or all.")
+        # After "find", only dots show that a relation is meant for the whole list.
+        stems = {each.atoms[0].head for each in self.listed} | {sides[0][0].head}
+        is_one_run = len(stems) == 2 and bool(self.listed) and is_dots(self.listed[-1].atoms)
+        if self.listed and self.mode == "find" and statement.kind != "space" and not is_one_run:
+            raise Fault(statement.position, _ONE_OR_ALL)
+        *statement.others, sides[0] = self._left_sides(sides[0], sum(sides[1:], ()))
         self._check_pair(part, statement)
         self.mode = self.mode if self.mode == "find" else ""
         if signs[0].text == ":=" and not self._is_new_name(sides[0], signs[0], sides[1]):
@@ -366,3 +405,4 @@ _FOR_ALL = (
     '"for all" takes an index, a simplex or a parameter. Declare this as one, or take it out of the '
     "display."
 )
+_ONE_OR_ALL = "this could hold for one of the listed symbols or all. Give each its own relation."

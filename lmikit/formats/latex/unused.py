@@ -33,6 +33,21 @@ def unused_equalities(
             yield Fault(fault.position, f"{fault.text.rstrip('.')}. {remedy}"), is_among
 
 
+def overruled_definitions(
+    paper: Paper, displays: list[Display], lines: list[Line]
+) -> Iterator[Fault]:
+    """Yield a warning for each definition of a symbol that some lines take as it was declared."""
+    declared = {name for line in lines for name in line.declared}
+    for display in displays:
+        for definition in paper.of_kind("definition", [display]):
+            if (entry := paper.table(display).lone(definition.sides[0])) and entry.name in declared:
+                yield Fault(
+                    definition.position,
+                    f"this definition is left out of other displays, as {entry.name} is declared. "
+                    "Remove the declaration, or write = to make this a constraint.",
+                )
+
+
 def _is_among_constraints(paper: Paper, display: Display, definition: Statement) -> bool:
     """Tell whether nothing sets a definition apart, as "where" does, or the inverse in K = Y X^{-1}."""
     sups = (sup for atom in walk(definition.sides[1]) for sup in atom.sups)

@@ -79,7 +79,7 @@ _PRINTING_NOTHING = (
     r"\footnotesize \small \normalsize \large \Large \allowbreak \allowdisplaybreaks \displaybreak "
     r"\relax \strut \mathstrut \par \qedhere \negthinspace \negmedspace \xspace \protect "
     r"\centering \begingroup \endgroup \IEEEnonumber \IEEEyesnumber \IEEEyessubnumber \qty \middle "
-    r"\smallskip \medskip \boxed \mathop \mathrel \mathbin \mathord \ensuremath \smash \mathclap "
+    r"\smallskip \medskip \boxed \mathop \mathrel \mathbin \mathord \ensuremath \mathclap "
     r"\mathllap \mathrlap \lefteqn \shoveleft \shoveright \fbox \mathnormal"
 )
 IGNORED = {
@@ -87,10 +87,11 @@ IGNORED = {
     *(f"\\{size}{side}" for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r", "m")),
 }
 SKIPPED_ARGUMENTS = {
-    r"\tag": 1, r"\color": 1, r"\textcolor": 1, r"\cellcolor": 1, r"\cline": 1, r"\cdashline": 1,
-    r"\phantom": 1, r"\hphantom": 1, r"\vphantom": 1, r"\vspace": 1, r"\noalign": 1, r"\scalebox": 1,
+    r"\color": 1, r"\textcolor": 1, r"\cellcolor": 1, r"\cline": 1, r"\cdashline": 1,
+    r"\phantom": 1, r"\hphantom": 1, r"\vphantom": 1, r"\vspace": 1, r"\smash": 0, r"\scalebox": 1,
     r"\raisebox": 1, r"\resizebox": 2, r"\setlength": 2, r"\addtolength": 2, r"\rule": 2,
 }  # fmt: skip
+RULES = (r"\hrule", r"\vskip", r"\bigskip", r"\kern")
 LENGTHS = (r"\kern", r"\mkern", r"\hskip", r"\mskip", r"\arraycolsep")
 """These are followed by a length with no braces."""
 

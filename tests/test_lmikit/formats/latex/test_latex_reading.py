@@ -108,6 +108,7 @@ CASES = [
 ]  # fmt: skip
 
 
+@pytest.mark.filterwarnings("ignore:.*(the remark|is taken to be all of)")
 @pytest.mark.parametrize(("latex", "meaning"), CASES)
 def test_it_is_read_as_it_is_meant(latex, meaning):
     found, meant = lk.parse_latex(latex, DECLARE), lk.parse(f"{DECLARE}\n{meaning}")
