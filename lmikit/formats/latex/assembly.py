@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from lmikit.derive.compare import compare
-from lmikit.formats.latex.declarations import Declaration, Piece
+from lmikit.formats.latex.declarations import Declaration, Piece, words_in
 from lmikit.formats.latex.displays import Display
 from lmikit.formats.latex.lines import Line
 from lmikit.formats.latex.paper import Paper
@@ -32,7 +32,7 @@ class Assembly:
     """Why some displays were left out."""
 
     def _in_force(self) -> dict[str, Declaration | Line]:
-        """Return what each name means. It must mean the same in every line that uses it."""
+        """Return what each name that is used means. It must mean the same in every line."""
         used: dict[str, Declaration | Line] = {}
         for line in self.lines:
             own: dict[str, Declaration | Line] = {**line.declared, **line.defined}
@@ -43,23 +43,20 @@ class Assembly:
                         f"{name} has another meaning here than in an earlier display. Choose the "
                         "displays of one theorem by their labels.",
                     )
-        declared = self.paper.declarations.at(self.displays[-1].end)
-        return {name: each for each in declared for name in each.names} | used
+        return used
 
     def _declarations(self) -> Iterator[Sequence[Piece]]:
-        """Yield the declarations, and those definitions that are used."""
-        meanings = self._in_force()
-        declared = sorted(
-            {each for each in meanings.values() if isinstance(each, Declaration)},
-            key=lambda each: (each.position, each.text),
-        )
-        needed = [*self.typed, *(each for line in self.lines for each in line.declared.values())]
-        for each in declared[::-1]:
-            if each.is_definition and any(n in other.text for n in each.names for other in needed):
-                needed.append(each)
-        for each in declared:
-            is_stated = each.kind in ("objective", "constraint", "lemma")
-            if each in needed if each.is_definition else not is_stated:
+        """Yield the declarations and the definitions that are used."""
+        meanings, declarations = self._in_force(), self.paper.declarations
+        in_force = declarations.at(end := self.displays[-1].end)
+        # Sizes and indices are known only by their names in the translated text.
+        every = [each for line in self.lines for each in (line, *line.defined.values())]
+        shown = [*map(_text, every), *(TextPrinter().conditions(e.conditions) for e in every)]
+        wanted = [in_force[name] for name in words_in(" ".join(shown)) if name in in_force]
+        wanted += [each for each in meanings.values() if isinstance(each, Declaration)]
+        for each in declarations.needed([*wanted, *self.typed], end):
+            is_overruled = any(meanings.get(name, each) is not each for name in each.names)
+            if each not in self.typed and not is_overruled:
                 yield each.pieces
         names = dict.fromkeys(name for line in self.lines for name in line.defined)
         yield from (meanings[name].pieces for name in names)

@@ -46,6 +46,11 @@ class Atom:
         return self.text in tuple("0123456789") and not self.accents
 
     @property
+    def number(self) -> str:
+        """Its subscript if that is a number, and else nothing."""
+        return "".join(texts(self.sub)) if all(atom.is_digit for atom in self.sub) else ""
+
+    @property
     def is_letter(self) -> bool:
         """Whether it could be a symbol: a letter, a word, or a command that is no sign."""
         is_command = self.text[0] == "\\" and self.text[1:].isalpha() and not self.parts

@@ -128,13 +128,14 @@ def _unconstrained(paper: Paper, display: Display, looks: Looks) -> Iterator[Fau
         name, body = statement.sides
         has_stars = any(atom.text in STARS for grid in body for part in grid.parts for atom in part)
         others = (each for each in (*paper.displays, *paper.inline) if each != display)
-        users = [each for each in others if name[0].text in {token.text for token in each.tokens}]
+        users = (each for each in others if name[0].text in {token.text for token in each.tokens})
         is_used = (
             sum(atom.head == name[0].head for atom in walk(body))
             < sum(token.text == name[0].text for token in display.tokens) - 1
         )
-        is_constrained = any(re.search(_RELATED, each.text) for each in users)
-        if has_stars and looks.unknowns and not (is_used or is_constrained):
+        if not has_stars or not looks.unknowns or is_used:
+            continue
+        if not any(re.search(_RELATED, each.text) for each in users):
             text = rf"no inequality holds {typed(name)}. Is \prec 0 or \succ 0 missing after it?"
             yield Fault(statement.position, text)
 

@@ -106,14 +106,14 @@ def _check_unused(paper: Paper, assembly: Assembly) -> None:
 
 def _typed_statements(paper: Paper, assembly: Assembly, *, is_all: bool) -> list[Declaration]:
     """Return the constraints and the objective among the declarations that speak of these unknowns."""
-    declared = paper.declarations.at(assembly.displays[-1].end)
+    declared = paper.declarations.at(assembly.displays[-1].end).values()
     used = {name: each for line in assembly.lines for name, each in line.declared.items()}
     has_objective = any(line.kind in ("minimize", "maximize") for line in assembly.lines)
     found = []
     for each in (each for each in declared if each.kind in ("constraint", "lemma", "objective")):
         own = [
             d
-            for d in paper.declarations.at(each.position)
+            for d in paper.declarations.at(each.position).values()
             if d.kind == "find" and d.names[0] in each.words
         ]
         if not (is_all or not own or any(used.get(d.names[0]) == d for d in own)):

@@ -1,14 +1,18 @@
 """The declarations beside some LaTeX, one by one, and which of them hold at a place."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lark import Token as Word
 
+from lmikit.caching import cached_property
 from lmikit.formats.latex.tokens import Fault, Token
 from lmikit.formats.notation.syntax import LocatedError, syntax_tree
-from lmikit.printing.text import NAME
+from lmikit.printing.latex_names import spelled
+from lmikit.printing.text import NAME, RESERVED
 
 _MARK = re.compile(r"%+\s*lmikit\s*:", re.IGNORECASE)
 _SKIP = re.compile(r"\s*skip\s*(%.*)?")
@@ -21,7 +25,8 @@ class Piece(NamedTuple):
     position: int
 
 
-class Declaration(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Declaration:
     """One statement of the notation, which declares one name unless it is of selectors."""
 
     kind: str
@@ -31,7 +36,7 @@ class Declaration(NamedTuple):
     formals: tuple[str, ...] = ()
     """The arguments of a let."""
 
-    @property
+    @cached_property
     def text(self) -> str:
         """The statement."""
         return "".join(piece.text for piece in self.pieces)
@@ -41,11 +46,10 @@ class Declaration(NamedTuple):
         """Where it starts."""
         return self.pieces[0].position
 
-    @property
+    @cached_property
     def words(self) -> set[str]:
         """The names in it. The x between two sizes is none."""
-        text = self.text.replace(" x ", " ") if self.is_symbol else self.text
-        return {word.strip("`") for word in re.findall(f"`[^`]+`|{NAME}", text)}
+        return words_in(self.text.replace(" x ", " ") if self.is_symbol else self.text)
 
     @property
     def is_symbol(self) -> bool:
@@ -56,6 +60,11 @@ class Declaration(NamedTuple):
     def is_definition(self) -> bool:
         """Whether it names an expression. Such a one is read only where it is used."""
         return self.kind in ("definition", "macro", "selectors")
+
+
+def words_in(text: str) -> set[str]:
+    """Return the names in some text of the notation."""
+    return {word.strip("`") for word in re.findall(f"`[^`]+`|{NAME}", text)}
 
 
 class Declarations:
@@ -82,28 +91,55 @@ class Declarations:
         for each in self.all:
             for name in each.names:
                 self._by_name.setdefault(name, []).append(each)
-        self._known: dict[int, list[Declaration]] = {}
+        self._changes = sorted(each.position for own in self._by_name.values() for each in own[1:])
+        """The places at which a name is declared again. Between them, the same declarations hold."""
+        self._uses = {each: self._names_used_by(each) for each in self.all}
+        self._known: dict[int, dict[str, Declaration]] = {}
 
-    def at(self, position: int) -> list[Declaration]:
-        """Return the declarations that hold at a place.
+    def stretch(self, position: int) -> int:
+        """Return a number that is the same for places at which the same declarations hold."""
+        return bisect(self._changes, position)
+
+    def at(self, position: int) -> dict[str, Declaration]:
+        """Return the declaration of each name at a place, in the order of the source.
 
         A symbol of another theorem is left out if its sizes or indices have changed their meaning.
         """
-        if position not in self._known:
+        if (stretch := self.stretch(position)) not in self._known:
             names = {name: self._of(name, position) for name in self._by_name}
-            while stale := [name for name, each in names.items() if self._is_stale(each, names)]:
+            while stale := {name for name, each in names.items() if self._is_stale(each, names)}:
                 names = {name: each for name, each in names.items() if name not in stale}
-            self._known[position] = sorted(set(names.values()), key=lambda d: (d.position, d.text))
-        return self._known[position]
+            self._known[stretch] = dict(sorted(names.items(), key=lambda item: item[1].position))
+        return self._known[stretch]
+
+    def needed(self, wanted: Iterable[Declaration], position: int) -> list[Declaration]:
+        """Return some declarations together with all that they use at a place, in the source's order."""
+        found, in_force = set(pending := list(wanted)), self.at(position)
+        while pending:
+            used = {in_force[name] for name in self._uses[pending.pop()] if name in in_force}
+            pending += used - found
+            found |= used
+        return sorted(found, key=lambda each: (each.position, each.text))
+
+    def _names_used_by(self, each: Declaration) -> set[str]:
+        """Return the declared names in a statement. In an expression, PA may stand for P and A."""
+        if each.is_symbol and each.kind != "parameters":
+            used = {word for word in each.words if word in self._by_name}
+            if all(word in used or word in RESERVED or word == "index" for word in each.words):
+                return used - {*each.names}
+        text = spelled(each.text)
+        usable = (n for n, own in self._by_name.items() if own[0].is_symbol or not each.is_symbol)
+        return {name for name in usable if spelled(name) in text} - {*each.names}
 
     def _of(self, name: str, position: int) -> Declaration:
         """Return a name's last declaration before a place, or else the first after it."""
         own = self._by_name[name]
-        in_force = [each for each in own if not position < each.position <= self.length]
-        return in_force[-1] if in_force else own[0]
+        if own[-1].position > self.length:
+            return own[-1]
+        return own[max(bisect(own, position, key=lambda each: each.position) - 1, 0)]
 
     def _is_stale(self, each: Declaration, names: dict[str, Declaration]) -> bool:
-        used = (each.words & self._by_name.keys()) - {*each.names} if each.is_symbol else ()
+        used = self._uses[each] & each.words if each.is_symbol else ()
         return any(
             name not in names or names[name].text != self._of(name, each.position).text
             for name in used

@@ -18,9 +18,7 @@ class Looks:
         self.signs = {SYNONYMS.get(token.text, token.text) for token in display.tokens}
         self.text = "".join(token.text for token in display.tokens)
         self.unknowns: list[Symbol] = [
-            entry.value
-            for entry in table.entries.values()
-            if entry.is_unknown and table.letters(entry) & self.signs
+            entry.value for entry in table.starting_with(self.signs) if entry.is_unknown
         ]
         self.is_broken = any(token.fault for token in display.tokens)
         self.has_inequality = bool(self.signs & set(INEQUALITIES))

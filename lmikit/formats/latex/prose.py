@@ -56,7 +56,7 @@ def _constraints_in(paper: Paper, formula: Display, display: Display) -> list[Co
         if isinstance(each, Fault) or each.kind in ("constraint", "space")
     ]
     try:
-        found = translator_for(paper, display).of(stated) if stated else []
+        found = translator_for(paper, display, formula).of(stated) if stated else []
         lines = [each for each in found if isinstance(each, Line)]
         if len(lines) < len(found):
             return None
@@ -112,5 +112,5 @@ def _is_missing(constraint: Constraint, problem: Problem) -> bool:
         constraint.relation == "==" and isinstance(left, Symbol) and left.name in problem.given
     )
     is_ours = is_fixed or constraint.slack.unknowns & problem.unknowns.keys()
-    own = problem.constraints.values()
+    own = (c for c in problem.constraints.values() if c.slack.names == constraint.slack.names)
     return bool(is_ours) and not any(compare(constraint, each) for each in own)

@@ -1,6 +1,6 @@
 """The symbols that a display may use, and which of them some atoms spell."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from lmikit.formats.latex.atoms import Atom, Atoms, is_transpose, terms, texts, typed, walk
-from lmikit.formats.latex.declarations import Declaration
-from lmikit.formats.latex.macros import Macros
-from lmikit.formats.latex.spelling import SLOT, Bound, members_of, same, spellings_of, starts_as
+from lmikit.formats.latex.spelling import SLOT, Bound, members_of, same, starts_as
 from lmikit.formats.latex.tokens import Fault
 from lmikit.formats.latex.vocabulary import BRACKETS, TIMES
 from lmikit.formats.notation.doubts import is_scalar
@@ -71,17 +69,17 @@ class Match(NamedTuple):
     """The superscripts that are no part of its name."""
 
 
+Speller = Callable[[str], list[tuple[int, Atoms]]]
+"""Returns the spellings of a name, each with its rank."""
+
+
 class Table:
     """Finds declared names by their spelling."""
 
-    def __init__(
-        self, declarations: Sequence[Declaration], values: dict[str, Any], macros: Macros
-    ) -> None:
-        self.macros, self.entries = macros, dict[str, Entry]()
-        self._spellings: dict[Any, list[tuple[int, Atoms, Entry]]] = {}
-        for each in declarations:
-            for name in each.names if each.is_definition or each.names[0] in values else ():
-                self.entries[name] = Entry(name, values.get(name), each)
+    def __init__(self, entries: Iterable[Entry], speller: Speller) -> None:
+        self.entries, self._speller = {entry.name: entry for entry in entries}, speller
+        self._spellings: dict[Any, dict[str, tuple[tuple[int, Atoms, Entry], ...]]] = {}
+        """By their first atom's letter, and then by its number."""
         for name, entry in list(self.entries.items()):
             formals = [*map(str, getattr(entry.value, "per", ())), *entry.source.formals]
             if not all(
@@ -89,18 +87,20 @@ class Table:
             ):
                 entry, formals = replace(entry, takes_arguments=True), []
             indices = [self.atom_of(formal) for formal in formals]
-            for rank, atoms in spellings_of(name, macros):
+            for rank, atoms in speller(name):
                 for spelling in members_of(atoms, indices) if indices else [atoms]:
                     self._add(rank, spelling, entry)
 
     def atom_of(self, name: str) -> Atom:
         """Return the atom by which an index is known."""
-        singles = (atoms[0] for _, atoms in spellings_of(name, self.macros) if len(atoms) == 1)
+        singles = (atoms[0] for _, atoms in self._speller(name) if len(atoms) == 1)
         return next(singles, Atom(name, 0))
 
     def _add(self, rank: int, spelling: Atoms, entry: Entry) -> None:
-        head = spelling[0].head
-        self._spellings[head] = [*self._spellings.get(head, ()), (rank, spelling, entry)]
+        # The inner dict is replaced and not changed, since an extended table shares it.
+        own, number = self._spellings.get(spelling[0].head, {}), spelling[0].number
+        listed = (*own.get(number, ()), (rank, spelling, entry))
+        self._spellings[spelling[0].head] = own | {number: listed}
 
     def extended(self, defined: Sequence[tuple[Sequence[Atoms], Entry]], rank: int = -1) -> "Table":
         """Return a table that has some definitions too. They win over declarations."""
@@ -137,14 +137,14 @@ class Table:
 
     def starts_a_name(self, atom: Atom) -> list[Entry]:
         """Return the entries that start with an atom's letter."""
-        return [entry for _, _, entry in self._spellings.get(atom.head, ())]
+        own = self._spellings.get(atom.head, {})
+        return [entry for listed in own.values() for _, _, entry in listed]
 
-    def letters(self, entry: Entry) -> set[str]:
-        """Return the letters or commands with which an entry's spellings start."""
-        own = (
-            head for head, listed in self._spellings.items() for *_, each in listed if each is entry
-        )
-        return {head[0] for head in own}
+    def starting_with(self, letters: Collection[str]) -> list[Entry]:
+        """Return the entries of which a spelling starts with one of some letters, in any font."""
+        own = (by_number for head, by_number in self._spellings.items() if head[0] in letters)
+        found = (entry for each in own for listed in each.values() for _, _, entry in listed)
+        return list(dict.fromkeys(found))
 
     def match(self, atoms: Atoms, start: int) -> Match | None:
         """Return the symbol that starts at an atom: the one that takes most of what is printed."""
@@ -169,7 +169,11 @@ class Table:
         return found
 
     def _candidates(self, atoms: Atoms) -> Iterator[tuple[tuple[float, ...], Match]]:
-        for rank, spelling, entry in self._spellings.get(atoms[0].head, ()):
+        by_number = self._spellings.get(atoms[0].head, {})
+        listed = (
+            each for n in dict.fromkeys(["", atoms[0].number]) for each in by_number.get(n, ())
+        )
+        for rank, spelling, entry in listed:
             is_called = bool(set(texts(atoms[len(spelling) :][:1])) & set(BRACKETS))
             if len(spelling) > len(atoms) or (entry.takes_arguments and not is_called):
                 continue
@@ -277,7 +281,8 @@ class Table:
             text = rf"If {typed((atom,))} is an eigenvalue, write a bound as P \preceq \gamma I. {text}"
         alike = {
             entry.name
-            for head, listed in self._spellings.items()
+            for head, by_number in self._spellings.items()
+            for listed in by_number.values()
             for _, spelling, entry in listed
             if head[0] == atom.text and SLOT not in atom.text and len(spelling) <= 2
         }

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from operator import itemgetter
 from typing import Any, Self
 
@@ -89,9 +89,10 @@ class Reader(Caller):
             for statement in _in_reading_order(tree.children):
                 with reader.at(statement):
                     getattr(reader, f"read_{statement.data}")(*statement.children)
-                reader.places |= {
-                    name: statement for name in reader.constraints if name not in reader.places
-                }
+                added = len(reader.constraints) - len(reader.places)
+                reader.places |= dict.fromkeys(
+                    islice(reversed(reader.constraints), added), statement
+                )
         except RecursionError:
             raise ModelError("The text is nested too deeply. Name some parts with let.") from None
         return reader
