@@ -35,3 +35,17 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if close := get_close_matches(str(name).lower(), by_case, n=1):
         return f'Did you mean "{by_case[close[0]]}"?'
     return f"The names here are: {', '.join(names)}." if names else "No name is expected here."
+
+
+def shortened(text: str, length: int = 60) -> str:
+    """Return text in quotation marks for a message, with dots if its end is cut off.
+
+    >>> shortened("123456789", 4)
+    '"1234..."'
+    """
+    return f'"{text[:length]}{"..." * (len(text) > length)}"'
+
+
+def brief(value: object) -> str:
+    """Return a value as Python shows it, shortened in the same way."""
+    return shortened(repr(value))[1:-1]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from lmikit.errors import ModelError
+from lmikit.language.rounding import warn_of_literals
 
 PathLike = str | os.PathLike[str]
 _MARKS = {
@@ -65,7 +66,8 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 def toml_table(path: PathLike, read_long: Callable[[str], Any]) -> dict[str, Any]:
     """Return a TOML file's table, with each long array of numbers as `read_long` makes it."""
     try:
-        return parse_apart(read_text(path, comments="#"), tomllib.loads, read_long)
+        warn_of_literals(text := read_text(path, comments="#"), str(path), reads_integers=True)
+        return parse_apart(text, tomllib.loads, read_long)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ModelError(
             f'{path} is not valid TOML: {error}. A matrix is [[1, 2], [3, 4]] or "[1 2; 3 4]".'

@@ -100,7 +100,7 @@ class _Text:
 
     def _unreadable(self) -> lk.ModelError:
         return lk.ModelError(
-            f'"{self.text[:60]}" is not readable. Write it as "[0 1; -k/m -2*c^2]", with * between '
+            f'"{_start_of(self.text)}" is not readable. Write it as "[0 1; -k/m -2*c^2]", with * between '
             "factors and no brackets inside the matrix but round ones."
         )
 
@@ -125,7 +125,7 @@ class _Text:
             return matrix.T if token[-1] == "'" else matrix
         if token[0].isdigit() or token[0] == ".":
             if len(token) > _WIDEST or abs(int(token.lower().partition("e")[2] or 0)) > _WIDEST:
-                raise lk.ModelError(f"{token[:20]} is outside the range of floats.")
+                raise lk.ModelError(f"{_start_of(token)} is outside the range of floats.")
             return sympy.Rational(token)
         if token in self.parameters:
             return sympy.Symbol(token)
@@ -137,7 +137,7 @@ class _Text:
         lines = re.split("[;\n]", re.sub(r"\.\.\. *\n", " ", body))
         rows = [[_Text(cell, self.parameters).value for cell in _cells(line)] for line in lines]
         if len({len(row) for row in rows if row}) != 1:
-            raise lk.ModelError(f'"{self.text[:60]}" is empty, or its rows differ in length.')
+            raise lk.ModelError(f'"{_start_of(self.text)}" is empty, or its rows differ in length.')
         return sympy.Matrix([row for row in rows if row])
 
     def _operation(self, kind: type, left: Any, right: Any) -> Any:
@@ -171,3 +171,7 @@ def _cells(row: str) -> list[str]:
         else:
             cells[-1] += letter
     return [cell for cell in cells if cell]
+
+
+def _start_of(text: str) -> str:
+    return text if len(text) <= 60 else f"{text[:60]}..."

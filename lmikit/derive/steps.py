@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from lmikit.algebra.expand import Expander, expand, spans
 from lmikit.algebra.substitute import replace_in
 from lmikit.algebra.words import Form
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, brief
 from lmikit.language import Block, Constraint, Expr, Symbol, as_expr, block, fit, shape_text
 from lmikit.language.entrywise import restated
 from lmikit.language.expression import Zero
@@ -26,7 +26,7 @@ T = TypeVar("T", Expr, Constraint, Problem)
 def matrix_of(constraint: Constraint) -> Expr:
     """Return the F for which the constraint reads `F relation 0`."""
     if not isinstance(constraint, Constraint):
-        raise ModelError(f"This step takes a constraint, such as F < 0, not {constraint!r:.60}.")
+        raise ModelError(f"This step takes a constraint, such as F < 0, not {brief(constraint)}.")
     left, right = constraint.left, constraint.right
     return left if isinstance(right, Zero) else left - right
 

@@ -8,14 +8,22 @@ from typing import NoReturn
 import numpy as np
 
 from lmikit.compiler.measure import Limits, ProblemSize
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, shortened
 from lmikit.files import PathLike, read_text
 from lmikit.language import Array, Expr
 from lmikit.language.expression import Constant, Scale, Sum
+from lmikit.language.rounding import warn_of_literals
 from lmikit.language.symbols import Scalar
 from lmikit.problem import Problem
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
+_COMMENT = re.compile(r'["#%=]|(?<![0-9.])\*|\*(?![-+.0-9])')
+"""What starts a comment. A star between two numbers does not, as it could be a product."""
+_LABEL = re.compile(r"(?!(nan|inf|[eEdD][-+]?[0-9]*|[ij]|pi|x)\b)[^\W\d]", re.IGNORECASE)
+"""The start of words after a line's numbers, unless they could be part of a number."""
+_SECTION = re.compile(r"\s*\*+\s*([A-Za-z][-\w]*)[\s*]*")
+_SECTION_ENTRY = re.compile(r"\s*\*\s*[-+0-9][-+0-9.eE,\s]*")
+_EXTENSIONS = ("INTEGER", "BINARY", "RANK1")
 _BLANKS = str.maketrans("{}(),−", "     -")
 
 
@@ -26,25 +34,40 @@ class _Lines:
 
     def __init__(self, path: PathLike) -> None:
         self.path, self.number = path, 0
+        self._section = ""
+        """The word in the last line, if that may start a section."""
         self._lines = enumerate(read_text(path, comments='"*#%=').split("\n"), 1)
 
     def __iter__(self) -> Iterator[list[float]]:
         for self.number, line in self._lines:  # noqa: B020
-            words = re.split(r'["*#%=]', line)[0].translate(_BLANKS).split()
+            self._refuse_extensions(line)
+            words = _COMMENT.split(line)[0].translate(_BLANKS).split()
             count = next(
                 (k for k, word in enumerate(words) if not _NUMBER.fullmatch(word)), len(words)
             )
-            if count < len(words) and (
-                not count or not words[count][0].isalpha() or words[count].lower() in ("nan", "inf")
-            ):
+            if count < len(words) and not (count and _LABEL.match(" ".join(words[count:]))):
                 self.fail(
-                    f'"{words[count][:20]}" is not a number. A comment line starts with * or "'
+                    f'{shortened(words[count])} is not a number. A comment starts with * or "'
                 )
-            numbers = [float(word.lower().replace("d", "e")) for word in words[:count]]
+            plain = [word.lower().replace("d", "e") for word in words[:count]]
+            warn_of_literals(" ".join(plain), f"{self.path}, line {self.number},")
+            numbers = [float(word) for word in plain]
             if not np.isfinite(numbers).all():
                 self.fail("a number is too large")
             if numbers:
                 yield numbers
+
+    def _refuse_extensions(self, line: str) -> None:
+        """Some solvers extend the format by sections that others would take for comments."""
+        heading = _SECTION.fullmatch(line)
+        is_known = heading and heading[1].upper() in _EXTENSIONS
+        if is_known or (self._section and _SECTION_ENTRY.fullmatch(line)):
+            self.fail(
+                f"the section *{heading[1] if heading else self._section} extends SDPA's format, and "
+                "lmikit cannot solve such a problem. Delete the section to solve the plain SDP"
+            )
+        if line.strip():
+            self._section = heading[1] if heading and heading[1].isupper() else ""
 
     def take(self, count: int, what: str) -> list[float]:
         """Return the next numbers, which may run over several lines."""
@@ -99,6 +122,7 @@ def _matrices(
 ) -> dict[tuple[int, int], dict[int, Array]]:
     """Return the matrices by block, and in a diagonal block by row too."""
     found: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)
+    given: dict[tuple[int, ...], float] = {}
     for numbers in lines:
         if len(numbers) != 5 or any(x % 1 for x in numbers[:4]):
             lines.fail(
@@ -115,7 +139,7 @@ def _matrices(
         if matrix not in found[number, row]:
             found[number, row][matrix] = np.zeros((order, order))
         target = found[number, row][matrix]
-        if target[i - 1, j - 1] not in (0, value):
+        if given.setdefault((matrix, number, row, min(i, j), max(i, j)), value) != value:
             lines.fail("this entry, or its mirror, was given before with another value")
         target[i - 1, j - 1] = target[j - 1, i - 1] = value
     return found

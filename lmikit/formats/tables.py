@@ -12,6 +12,7 @@ from lmikit.formats.matlab import mat_variables
 from lmikit.formats.matlab_values import StateSpace, as_vertex
 from lmikit.formats.matrix_text import bare_shape, parse_csv
 from lmikit.formats.variables import Unread, npz_variables
+from lmikit.language.rounding import warn_of_literals
 from lmikit.memory import is_large
 
 Table = dict[str, Any]
@@ -129,9 +130,8 @@ def _json(path: PathLike) -> Table:
         return table
 
     try:
-        table = parse_apart(
-            read_text(path), partial(json.loads, object_pairs_hook=once_each), _unread
-        )
+        warn_of_literals(text := read_text(path), str(path), reads_integers=True)
+        table = parse_apart(text, partial(json.loads, object_pairs_hook=once_each), _unread)
     except ModelError:
         raise
     except (ValueError, RecursionError) as error:
@@ -162,7 +162,7 @@ def _csv(path: PathLike) -> Table:
 
     def load() -> Any:
         try:
-            return parse_csv(text)
+            return parse_csv(text, str(path))
         except ModelError as error:
             raise ModelError(f"{path}, {error}") from None
 

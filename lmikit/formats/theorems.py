@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lmikit.compiler.measure import Limits
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, brief
 from lmikit.files import PathLike, read_text
 from lmikit.formats.sdpa import read_sdpa
 from lmikit.problem import Problem
@@ -50,7 +50,7 @@ def parse_latex(source: str, declare: str = "", *, label: str | Sequence[str] = 
 def _labels(label: object) -> list[str]:
     labels = [label] if isinstance(label, str) else label or []
     if not isinstance(labels, list | tuple) or not all(isinstance(each, str) for each in labels):
-        raise ModelError(f"label is {label!r:.60}. Give a display's label, or a list of them.")
+        raise ModelError(f"label is {brief(label)}. Give a display's label, or a list of them.")
     return list(labels)
 
 

@@ -1,17 +1,15 @@
 """Turn whatever a user calls a matrix into a checked NumPy array."""
 
-import warnings
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, brief
+from lmikit.language.rounding import warn_of_rounding
 from lmikit.memory import check_dense
 
 Array = NDArray[Any]
-_LARGEST_EXACT = 2.0**53
 
 
 def as_array(value: object, name: str, *, max_dimensions: int = 2) -> Array:
@@ -34,9 +32,9 @@ def as_array(value: object, name: str, *, max_dimensions: int = 2) -> Array:
         try:
             array = array.astype(complex)
         except (TypeError, ValueError, OverflowError):
-            raise ModelError(f"{name} has entries that are not numbers: {value!r:.60}.") from None
+            raise ModelError(f"{name} has entries that are not numbers: {brief(value)}.") from None
     if array.dtype.kind not in "biufc":
-        raise ModelError(f"{name} must hold numbers, but it is {value!r:.60}.")
+        raise ModelError(f"{name} must hold numbers, but it is {brief(value)}.")
     if array.size == 0:
         raise ModelError(f"{name} is empty. Give it at least one row and one column.")
     if array.ndim > max_dimensions:
@@ -45,19 +43,10 @@ def as_array(value: object, name: str, *, max_dimensions: int = 2) -> Array:
         where = tuple(int(i) + 1 for i in np.argwhere(~np.isfinite(np.atleast_2d(array)))[0])
         raise ModelError(f"{name} has NaN or inf at entry {where}. Give finite numbers.")
     array = np.array(array.real, float) if np.isreal(array).all() else array.astype(complex)
-    if abs(array).max() >= _LARGEST_EXACT:
-        _warn_of_rounded_integers(plain, name)
+    if not (isinstance(plain, float) or getattr(plain, "dtype", object) == array.dtype):
+        warn_of_rounding(plain, array, name)
     array.flags.writeable = False
     return array
-
-
-def _warn_of_rounded_integers(value: Any, name: str) -> None:
-    if getattr(value, "dtype", np.dtype(object)).kind in "fc":
-        return
-    whole = (int(x) for x in np.array(value, object).flat if isinstance(x, Integral))
-    if rounded := next((x for x in whole if int(float(x)) != x), None):
-        text = f"{name} has the integer {rounded}, which no float equals."
-        warnings.warn(f"{text} The answer is for {int(float(rounded))}.", UserWarning, stacklevel=2)
 
 
 def _plain(value: Any, name: str) -> Any:

@@ -391,12 +391,17 @@ def _from_sympy(value: Any) -> Expr:
         return SizeValue(SCALAR, (), simplify(value))
     if value.is_Symbol:
         return Symbol(SCALAR, (), value.name)
-    args = [as_expr(arg) for arg in value.args]
+    args = [_from_fraction(arg) if arg.is_Rational else as_expr(arg) for arg in value.args]
     if value.is_Add or value.is_Mul or value.is_Pow:
         return reduce(_add if value.is_Add else _scale if value.is_Mul else _power, args)
     if (name := value.func.__name__) in FUNCTIONS:
         return Function(SCALAR, tuple(args), name)
     raise ModelError(f"{value} is not supported. Use + - * / **, or {', '.join(FUNCTIONS)}.")
+
+
+def _from_fraction(value: Any) -> Expr:
+    """Return a SymPy fraction exactly: as a float if it is one, and else as a quotient."""
+    return as_expr(value) if value.q.bit_count() == 1 else as_expr(value.p) / value.q
 
 
 def is_flat(expr: Expr) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from lmikit.errors import ModelError, TooLargeError
+from lmikit.errors import ModelError, TooLargeError, brief
 from lmikit.language.sizes import IndexSymbol, Size, as_size, indices_in, is_size, simplify
 
 _TESTS = {
@@ -66,7 +66,7 @@ def as_subscript(value: Any, place: str) -> Size:
         return simplify(value)
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
         return int(value)
-    raise ModelError(f"{place} takes indices and whole numbers, not {value!r:.60}.")
+    raise ModelError(f"{place} takes indices and whole numbers, not {brief(value)}.")
 
 
 def as_conditions(items: Iterable[Any]) -> tuple[Condition, ...]:
@@ -81,7 +81,7 @@ def as_conditions(items: Iterable[Any]) -> tuple[Condition, ...]:
             found.append(Condition(left, parts[1], right))
         elif item is not sympy.true:
             raise ModelError(
-                f"{item!r:.60} is no condition on indices. Write one as i < j, or as j != i + 1 with "
+                f"{brief(item)} is no condition on indices. Write one as i < j, or as j != i + 1 with "
                 "the lone index on the left, or as sympy.Eq(i, j)."
             )
     return tuple(found)

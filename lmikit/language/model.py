@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lmikit.caching import cached_property
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, brief
 from lmikit.language.blocks import Block, Mirror, label
 from lmikit.language.constraint import Constraint
 from lmikit.language.expression import Constant, Expr, Index, Scale, SizeValue, Symbol, as_expr, fit
@@ -235,7 +235,7 @@ def _named(constraints: Any) -> dict[str, Constraint]:
                 add(f"{name}.{number}", inner)
         elif not isinstance(item, Constraint):
             raise ModelError(
-                f'constraint "{name}" is {item!r:.60}, not a constraint. '
+                f'constraint "{name}" is {brief(item)}, not a constraint. '
                 "Compare an lmikit expression with <, <=, >, >= or ==."
             )
         elif name in named:

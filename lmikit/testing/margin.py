@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, brief
 
 
 @dataclass(frozen=True, order=True)
@@ -24,7 +24,7 @@ class Margin:
 
     def __post_init__(self) -> None:
         if not isinstance(self.value, Real) or isinstance(self.value, bool):
-            raise ModelError(f"A Margin takes one real number, not {self.value!r:.60}.")
+            raise ModelError(f"A Margin takes one real number, not {brief(self.value)}.")
         vars(self)["value"] = float(self.value)
 
     def __bool__(self) -> bool:

@@ -16,6 +16,7 @@ from lmikit.language import SCALAR, Expr, Size, as_expr, block, fit, functions, 
 from lmikit.language.calls import CALLS
 from lmikit.language.expression import Constant, Zero
 from lmikit.language.matrices import null
+from lmikit.language.rounding import warn_of_literals
 from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import UNSIZED, IndexSymbol, is_size
 from lmikit.printing.latex_names import spelled
@@ -144,6 +145,7 @@ class Builder:
             raise ModelError(fault.replace("is read as", "would be"))
         self._doubt(tree, doubts.of_a_number(tree.children[0], self.names))
         self._doubt(tree, doubts.of_a_point(self.text, tree.meta.end_pos))
+        warn_of_literals(tree.children[0], "The text")
         return as_expr(complex(tree.children[0].replace("i", "j")))
 
     def _group(self, tree: Any) -> Expr:
@@ -270,6 +272,7 @@ class Builder:
         source = self.text[tree.meta.start_pos + 1 : tree.meta.end_pos - 1]
         words = [row.replace(",", " ").split() for row in re.split("[;\n]", source) if row.strip()]
         if all(_PLAIN_NUMBER.fullmatch(word) for row in words for word in row):
+            warn_of_literals(source, "The text")
             return as_expr([[float(word) for word in row] for row in words])
         rows: list[list[Any]] = [
             ["*" if isinstance(cell, Token) else self.expression(cell) for cell in row.children]

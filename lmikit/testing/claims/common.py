@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from lmikit.errors import ModelError
+from lmikit.errors import ModelError, brief
 from lmikit.evidence.exact import Exact
 from lmikit.language import Array, as_array
 from lmikit.oracles import stability_margin
@@ -15,7 +15,7 @@ from lmikit.timebase import is_discrete
 def squares(matrices: Any, name: str) -> Array:
     """Return a list of square matrices of one size as a stack, or raise ModelError."""
     if not (isinstance(matrices, list | tuple) or np.ndim(matrices) > 0):
-        raise ModelError(f"{name} must be a list of square matrices, not {matrices!r:.60}.")
+        raise ModelError(f"{name} must be a list of square matrices, not {brief(matrices)}.")
     parts = [np.atleast_2d(as_array(matrix, name)) for matrix in matrices]
     if not parts or any(part.shape != (len(parts[0]),) * 2 for part in parts):
         shapes = ", ".join(f"{rows}×{cols}" for rows, cols in map(np.shape, parts)) or "none"
