@@ -240,8 +240,11 @@ class CompiledProblem:
         if not (values := by_name(data)):
             return self
         instance, changed = self._instance.with_data(values)
-        lowered = self._lowered.with_values(instance.binding, changed)
-        return CompiledProblem(lowered, self.size, self._limits, instance)
+        if changed is not None:
+            lowered = self._lowered.with_values(instance.binding, changed)
+            return CompiledProblem(lowered, self.size, self._limits, instance)
+        plain = instance.model, instance.binding, self._lowered.polya
+        return CompiledProblem(lower(*plain), measure(*plain), self._limits, instance)
 
     def solve(
         self,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lmikit.algebra.evaluate import Floats
 from lmikit.algebra.interpret import Binding, Interpreter, Values
 from lmikit.algebra.motion import helper
 from lmikit.algebra.polynomial import Monomial
@@ -17,6 +18,8 @@ from lmikit.compiler.volume import with_volume
 from lmikit.errors import ModelError, UndefinedError
 from lmikit.evidence.exact import Exact, Rationals
 from lmikit.language import Array, Constraint, Expr, Model, Symbol, code
+from lmikit.language.expression import Nonlinear
+from lmikit.language.matrices import Computed
 from lmikit.language.parameters import is_varying
 
 
@@ -37,11 +40,22 @@ class Instance:
     volume: Expr | None = None
     """The matrix whose log determinant is maximised."""
 
-    def with_data(self, data: Mapping[str, Any]) -> tuple["Instance", frozenset[str]]:
-        """Return the instance with new values of given symbols, and the names in `model` that changed."""
+    def with_data(self, data: Mapping[str, Any]) -> tuple["Instance", frozenset[str] | None]:
+        """Return the instance with new values of given symbols, and the names in `model` that changed.
+
+        There are no such names if `model` itself had to be written out again.
+        """
         values = rebound(self.written, self.given, data)
         given = replace(self.given, values={**self.given.values, **values})
+        # The width of a null space depends on the rank of the data.
+        null_spaces = (node for node in self.written.nodes if getattr(node, "name", "") == "null")
+        if any(isinstance(node, Computed) and node.names & values.keys() for node in null_spaces):
+            return instantiate(self.written, given), None
         binding, changed = self._with_values(by_member(self.written, values), is_first=False)
+        if self.volume is not None and (
+            _is_complex(self.volume, binding) != _is_complex(self.volume, self.binding)
+        ):
+            return instantiate(self.written, given), None
         return replace(self, given=given, binding=binding), changed
 
     def exactly(self, node: Expr, unknowns: Values, binding: Binding | None = None) -> Exact:
@@ -77,8 +91,8 @@ class Instance:
             and (known := sizes.setdefault(str(node.shape[1]), value.shape[1])) != value.shape[1]
         ):
             raise UndefinedError(
-                f"{code(node)} has {value.shape[1]} columns here, but {known} for another member or "
-                "the earlier data. Give each width a constraint or a compile of its own."
+                f"{code(node)} has {value.shape[1]} columns here, but {known} for another member. "
+                "Give each width a constraint of its own."
             )
         return value
 
@@ -111,10 +125,22 @@ def instantiate(written: Model, given: Binding) -> Instance:
                 f"The objective {code(written.objective)} varies over a simplex. Bound its matrix "
                 "from below by a constant unknown, and take the logdet of that."
             )
-        parts = (part for name in volume.names for part in binding.values.get(name, {}).values())
-        is_complex = volume.is_complex or any(map(np.iscomplexobj, parts))
+        is_complex = _is_complex(volume, binding)
         model = with_volume(constraints, volume, binding.shape(volume)[0], is_complex)
     return replace(start, model=model, binding=binding)
+
+
+def _is_complex(node: Expr, binding: Binding) -> bool:
+    """Tell whether an expression can be complex for some data."""
+    parts = (part for name in node.names for part in binding.values.get(name, {}).values())
+    # A root or a power of a negative number is complex too.
+    has_roots = any(
+        isinstance(each, Nonlinear)
+        and np.iscomplexobj(Interpreter(Floats({}), binding).plain(each).value)
+        for each in node.walk()
+        if not (each.unknowns or is_varying(each))
+    )
+    return node.is_complex or has_roots or any(map(np.iscomplexobj, parts))
 
 
 def by_member(written: Model, values: Values) -> Values:
