@@ -1,16 +1,19 @@
 """Bisection, and a sweep over a grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import product
-from math import ceil, inf, log2
+from math import ceil, inf, log2, prod
 from typing import Any
 
 from lmikit.compiler.bind import by_name
-from lmikit.errors import ModelError, SolverError
+from lmikit.errors import ModelError, SolverError, TooLargeError
 from lmikit.language import as_array
-from lmikit.searches.trials import SearchResult, Target, Trial, make_task, recording
+from lmikit.searches.trials import Point, SearchResult, Target, Trial, make_task, recording
+
+_LARGEST_GRID = 10_000_000
+"""Each trial keeps its solution, so a larger sweep would not fit in memory."""
 
 
 def interval(name: str, ends: Any) -> tuple[float, float]:
@@ -32,9 +35,10 @@ def bisect(
 ) -> SearchResult:
     """Find the edge of feasibility in one given scalar, of which one end of the range is feasible.
 
-    The best point is the checked one nearest to the edge, and `bracket` is where the edge is proved to
-    lie. That is within `tolerance` of the range's width, unless points in it were undecided. Other
-    keywords go to `solve`. Raises ModelError if both ends are feasible, or both infeasible.
+    An unbounded problem counts as feasible. The best point is the feasible one nearest to the edge, and
+    `bracket` is where the edge is proved to lie. That is within `tolerance` of the range's width, unless
+    points in it were undecided. Other keywords go to `solve`. Raises ModelError if both ends are
+    feasible, or both infeasible.
 
     >>> import lmikit as lk
     >>> P, a = lk.Symmetric("P", 2), lk.Data("a")
@@ -54,12 +58,12 @@ def bisect(
     with recording(steps + 2, progress) as record:
         low, high = (record.add(task({name: end})) for end in (first, last))
         record.result()
-        if low.ok == high.ok:
+        if low.is_feasible == high.is_feasible:
             raise (SolverError if "unknown" in (low.status, high.status) else ModelError)(
                 f"The problem is {low.status} at {name} = {first:g} and {high.status} at {last:g}. "
                 "Bisection needs a range with a solution at one end, and none at the other."
             )
-        direction = 1 if low.ok else -1
+        direction = 1 if low.is_feasible else -1
         # Undecided points can widen the bracket on both sides, so each side may take all the steps.
         for _ in range(3 * steps):
             values = [trial.point[name] for trial in _unsettled(record.trials, name, direction)]
@@ -78,7 +82,7 @@ def bisect(
 def _unsettled(trials: Sequence[Trial], name: str, direction: int) -> list[Trial]:
     """Return the last feasible trial, the undecided ones beyond it, and the first that is neither."""
     ordered = sorted(trials, key=lambda trial: direction * trial.point[name])
-    start = max(index for index, trial in enumerate(ordered) if trial.ok)
+    start = max(index for index, trial in enumerate(ordered) if trial.is_feasible)
     decided = (k for k in range(start + 1, len(ordered)) if ordered[k].status != "unknown")
     return ordered[start : next(decided, len(ordered)) + 1]
 
@@ -105,8 +109,16 @@ def sweep(
         name: as_array(values, f"The grid of {name}", max_dimensions=1).ravel().tolist()
         for name, values in by_name(over).items()
     }
-    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    task = make_task(problem, data, points, options)
-    with recording(len(points), progress) as record:
-        record.run(task, points, executor)
+    if (count := prod(map(len, axes.values()))) > _LARGEST_GRID:
+        raise TooLargeError(
+            f"The grid has {count:,} points, and the limit is {_LARGEST_GRID:,}. Make it coarser, or "
+            "use lk.search, which takes a budget of solves."
+        )
+
+    def points() -> Iterator[Point]:
+        return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+    task = make_task(problem, data, points(), options)
+    with recording(count, progress) as record:
+        record.run(task, points(), executor)
     return record.result()

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from lmikit.compiler.bind import by_name
-from lmikit.errors import ModelError, suggest
+from lmikit.errors import ModelError, TooLargeError, suggest
 from lmikit.language import Array
 from lmikit.searches.grid import interval
 from lmikit.searches.trials import Point, SearchResult, Target, Task, Trial, make_task, recording
@@ -20,6 +22,7 @@ _SCALES: dict[str, tuple[Any, Any]] = {
     "asinh": (np.arcsinh, np.sinh),
 }
 _NO_POINT = 1e300
+_LARGEST_BUDGET = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -60,15 +63,18 @@ class _Descent:
             trials.append(self.task(self.box.point(unit)))
             if keep:
                 keep(trials[-1])
+            if trials[-1].status == "unbounded" or self.task.is_late:
+                raise StopIteration
             return min(trials[-1].cost, _NO_POINT)
 
         first = self.box.unit(start)
         corners = np.vstack([first, first + np.diag(np.where(first < 0.5, self.step, -self.step))])
         options = {"initial_simplex": corners, "xatol": 1e-4, "fatol": np.inf}
         options["maxfev"] = self.budget
-        optimize.minimize(
-            cost, first, method="Nelder-Mead", bounds=[(0, 1)] * len(first), options=options
-        )
+        with suppress(StopIteration):
+            optimize.minimize(
+                cost, first, method="Nelder-Mead", bounds=[(0, 1)] * len(first), options=options
+            )
         return trials
 
 
@@ -106,21 +112,29 @@ def search(
         raise ModelError(
             f"budget and starts are {budget!r} and {starts!r}. Give whole numbers from 1."
         )
+    if budget > _LARGEST_BUDGET:
+        raise TooLargeError(
+            f"budget is {budget:,}, and the limit is {_LARGEST_BUDGET:,}. Lower it."
+        )
     if not isinstance(seed, Integral) or seed < 0:
         raise ModelError(f"seed is {seed!r}. Give a whole number of at least 0.")
     points = [by_name(guess) for guess in guesses][:budget]
     if any(set(point) != set(box.names) for point in points):
         raise ModelError(f"Each guess needs a value for each of {', '.join(box.names)}.")
     spread = qmc.Halton(len(box.names), seed=seed)
-    points += map(box.point, spread.random(max(budget // 3 - len(points), not points)))
-    task = make_task(problem, data, points, options)
+    units = spread.random(max(budget // 3 - len(points), not points))
+    first_count = len(points) + len(units)
+    task = make_task(problem, data, chain(points, map(box.point, units)), options)
     with recording(budget, progress) as record:
-        record.run(task, points, executor)
+        record.run(task, chain(points, map(box.point, units)), executor)
         # With no feasible point to start from, look further before descending.
-        while len(record.trials) < budget and not record.result().ok:
-            count = min(len(points), budget - len(record.trials))
-            record.run(task, [box.point(unit) for unit in spread.random(count)], executor)
+        while len(record.trials) < budget and not (record.result().ok or task.is_late):
+            count = min(first_count, budget - len(record.trials))
+            record.run(task, map(box.point, spread.random(count)), executor)
         for count, share, step in ((starts, 2, 0.1), (1, 1, 0.04)):
+            # Nothing is better than an unbounded objective.
+            if task.is_late or any(trial.status == "unbounded" for trial in record.trials):
+                break
             ranked = sorted((trial for trial in record.trials if trial.ok), key=lambda t: t.cost)[
                 :count
             ]

@@ -1,15 +1,18 @@
 """What the searches share: one trial, the record of all, and running many."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
+from math import inf
 from typing import Any, TypeVar
 
 from lmikit.compiler.bind import by_name
 from lmikit.derive.steps import substitute
-from lmikit.errors import ModelError, SolverError
+from lmikit.errors import ModelError, SolverError, TooLargeError
 from lmikit.language.symbols import Data, Scalar
 from lmikit.problem import CompiledProblem, Problem
 from lmikit.solving.runner import check_time_limit
@@ -18,6 +21,12 @@ from lmikit.solving.solution import Solution
 Point = dict[str, float]
 Target = Problem | Callable[[Point], Solution | None]
 T = TypeVar("T")
+_FIRST_POINTS = 1000
+"""If the problem has no value at any of so many points, the fault is taken to lie in the data."""
+_NOT_RUN = 100_000
+"""At most so many points are listed as undecided after the time limit, as listing takes time too."""
+_QUEUED = 1000
+"""An executor gets at most so many jobs at a time, so that a long sweep can be stopped."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +48,15 @@ class Trial:
         return "unknown" if self.solution is None else self.solution.status
 
     @property
+    def is_feasible(self) -> bool:
+        """Whether the constraints are proved to have a solution, as an unbounded problem's are too."""
+        return self.ok or self.status == "unbounded"
+
+    @property
     def cost(self) -> float:
-        """The objective, negated if it is maximised, and inf where there is no checked point."""
+        """The objective, negated if it is maximised. It is -inf if unbounded, and inf with no point."""
+        if self.status == "unbounded":
+            return float("-inf")
         if self.solution is None or not self.ok:
             return float("inf")
         return self.solution._model.sense * (self.solution.value or 0.0)
@@ -48,7 +64,7 @@ class Trial:
 
 @dataclass(frozen=True, repr=False)
 class SearchResult:
-    """Every trial of a search, and the best one whose solution passed its check."""
+    """Every trial of a search, and the best of those that are proved to be feasible."""
 
     trials: tuple[Trial, ...]
     best: Trial | None
@@ -65,7 +81,7 @@ class SearchResult:
 
     @property
     def ok(self) -> bool:
-        """Whether any trial has a checked point."""
+        """Whether any trial is proved to be feasible."""
         return self.best is not None
 
     @property
@@ -90,11 +106,20 @@ class SearchResult:
             )
         return self.best
 
+    def _may_be_better(self, trial: Trial) -> bool:
+        """Tell whether a trial has a point, but may have an optimum beyond that of the best trial."""
+        if trial.solution is None or trial.status != "feasible" or trial.solution.value is None:
+            return False
+        gap = trial.solution.gap_estimate
+        return gap is None or trial.cost - gap < self._best().cost
+
     def __repr__(self) -> str:
         parts = [f"{self.point}, {self.solution}" if self.ok else "no checked point"]
         parts.append(f"{len(self.trials)} trials")
         if self.undecided:
             parts.append(f"{len(self.undecided)} undecided")
+        if self.bracket is None and (count := sum(map(self._may_be_better, self.trials))):
+            parts.append(f"{count} not proved optimal, which may be better")
         if self.undecided and self.bracket:
             parts.append("the edge is proved to lie from {:.9g} to {:.9g}".format(*self.bracket))
         return f"SearchResult({', '.join(parts + ['interrupted'] * self.interrupted)})"
@@ -104,14 +129,12 @@ class SearchResult:
 class _Compiled:
     problem: CompiledProblem
     options: Mapping[str, Any]
-    deadline: float | None
-    """By the wall clock, which other processes share."""
+    deadline: float
 
     def __call__(self, point: Point) -> Solution | None:
-        left = None if self.deadline is None else self.deadline - time.time()
-        if left is not None and left <= 0:
+        if (left := self.deadline - time.time()) <= 0:
             return None
-        return self.problem.solve(point, time_limit=left, **self.options)
+        return self.problem.solve(point, time_limit=left if left < inf else None, **self.options)
 
 
 @dataclass(frozen=True)
@@ -119,6 +142,13 @@ class Task:
     """Solves at one point and never raises. It can be sent to another process."""
 
     solve: Callable[[Point], Solution | None]
+    deadline: float = inf
+    """By the wall clock, which other processes share."""
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the time limit has run out."""
+        return time.time() >= self.deadline
 
     def __call__(self, point: Point) -> Trial:
         try:
@@ -128,7 +158,7 @@ class Task:
 
 
 def make_task(
-    target: Target, data: Any, points: Sequence[Point], options: Mapping[str, Any]
+    target: Target, data: Any, points: Iterable[Point], options: Mapping[str, Any]
 ) -> Task:
     """Compile a problem once, at the first of the points where it has a value."""
     if not isinstance(target, Problem):
@@ -137,6 +167,7 @@ def make_task(
                 "Search a Problem with its data, or a function with no data or solve options."
             )
         return Task(target)
+    points = list(islice(points, _FIRST_POINTS))
     # An unknown Scalar that is searched becomes a given one, which makes a bilinear problem linear.
     for name in points[0].keys() & target.unknowns.keys():
         if isinstance(unknown := target.unknowns[name], Scalar):
@@ -144,14 +175,17 @@ def make_task(
     options = dict(options)
     building = {name: options.pop(name) for name in ("polya", "limits") if name in options}
     seconds = check_time_limit(options.pop("time_limit", None))
-    deadline, errors = None if seconds is None else time.time() + seconds, []
+    deadline, errors = time.time() + (seconds or inf), []
     for point in points:
         try:
-            return Task(
-                _Compiled(target.compile(by_name(data) | point, **building), options, deadline)
-            )
+            compiled = target.compile(by_name(data) | point, **building)
+            return Task(_Compiled(compiled, options, deadline), deadline)
+        except TooLargeError:
+            raise
         except ModelError as error:
             errors.append(error)
+        if time.time() >= deadline:
+            break
     raise errors[0]
 
 
@@ -170,39 +204,51 @@ class Record:
         return trial
 
     def gather(
-        self, executor: Executor, job: Callable[[Point], T], points: Sequence[Point]
+        self, executor: Executor, job: Callable[[Point], T], points: Iterable[Point]
     ) -> Iterator[T | Trial]:
         """Yield each job's result in order, or a failed trial where its worker was lost."""
         if not hasattr(executor, "submit"):
             raise ModelError(
                 f"executor is {executor!r}. Give a concurrent.futures executor, or None."
             )
-        futures = [executor.submit(job, point) for point in points]
-        taken = 0
+        waiting, queue = iter(points), deque[tuple[Point, Future[T]]]()
         try:
-            for point, future in zip(points, futures, strict=True):
+            while True:
+                more = islice(waiting, _QUEUED - len(queue))
+                queue.extend((point, executor.submit(job, point)) for point in more)
+                if not queue:
+                    return
+                point, future = queue[0]
                 try:
                     result: T | Trial = future.result()
                 except Exception as error:
                     result = Trial(point, error=error)
-                taken += 1
+                queue.popleft()
                 yield result
         except KeyboardInterrupt:
-            left = [future for future in futures[taken:] if not future.cancel() and future.done()]
+            left = [future for _, future in queue if not future.cancel() and future.done()]
             yield from (future.result() for future in left if future.exception() is None)
             raise
 
-    def run(self, task: Task, points: Sequence[Point], executor: Executor | None) -> None:
-        """Add a trial for each point."""
-        for trial in map(task, points) if executor is None else self.gather(executor, task, points):
+    def run(self, task: Task, points: Iterable[Point], executor: Executor | None) -> None:
+        """Add a trial for each point. Once the time is up, the points are recorded as not run."""
+        waiting = iter(points)
+
+        def in_time() -> Iterator[Point]:
+            while not task.is_late and (point := next(waiting, None)) is not None:
+                yield point
+
+        own = in_time()
+        for trial in map(task, own) if executor is None else self.gather(executor, task, own):
             self.add(trial)
+        self.trials += map(Trial, islice(waiting, _NOT_RUN))
 
     def result(self, key: Callable[[Trial], float] = lambda trial: trial.cost) -> SearchResult:
         """Return the result. If every trial raised, the fault is not a point's, so raise it."""
         errors = [trial.error for trial in self.trials if trial.error is not None]
         if errors and len(errors) == len(self.trials):
             raise errors[0]
-        best = min((trial for trial in self.trials if trial.ok), key=key, default=None)
+        best = min((trial for trial in self.trials if trial.is_feasible), key=key, default=None)
         return SearchResult(tuple(self.trials), best, self.interrupted)
 
 

@@ -162,3 +162,30 @@ def test_a_sweep_keeps_undecided_points_apart_from_infeasible_ones():
     assert [trial.status for trial in found.trials] == ["unknown", "infeasible"]
     with pytest.raises(lk.SolverError, match="1 are undecided, not infeasible"):
         found.point  # noqa: B018
+
+
+PARTLY_UNBOUNDED = "given a: scalar; find x, y: scalar; minimize (1 - a) x; x >= 0; a <= y <= 3"
+
+
+def test_bisection_counts_an_unbounded_problem_as_feasible():
+    for ends in ((0, 5), (2, 5)):
+        found = lk.bisect(lk.parse(PARTLY_UNBOUNDED), over={"a": ends}, tolerance=1e-3)
+        assert found.bracket[0] <= 3 <= found.bracket[1] < found.bracket[0] + 0.01
+        assert found.solution.status == "unbounded"
+    with pytest.raises(lk.ModelError, match="optimal at a = 0 and unbounded at 2"):
+        lk.bisect(lk.parse(PARTLY_UNBOUNDED), over={"a": (0, 2)})
+
+
+def test_an_unbounded_trial_is_the_best_one():
+    problem = lk.parse(PARTLY_UNBOUNDED)
+    assert lk.sweep(problem, over={"a": [0, 2, 4]}).point == {"a": 2}
+    found = lk.search(problem, over={"a": (0, 5)}, budget=30)
+    assert 1 < found.point["a"] <= 3 and len(found.trials) == 10
+
+
+def test_a_huge_grid_is_refused_and_a_long_sweep_keeps_its_time_limit():
+    problem = lk.parse("given a, b, c: scalar; find x: scalar; minimize x; x >= a + b + c")
+    with pytest.raises(lk.TooLargeError, match="1,000,000,000 points"):
+        lk.sweep(problem, over=dict.fromkeys("abc", range(1000)), time_limit=1)
+    found = lk.sweep(problem, over=dict.fromkeys("abc", range(200)), time_limit=0.2)
+    assert len(found.undecided) >= 100_000 and len(found.trials) < 200_000
