@@ -10,6 +10,8 @@ from lmikit.errors import TooLargeError
 
 _BYTES_PER_ENTRY = 64
 """A given matrix is held several times over while it is checked and used."""
+_CONTAINER_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+"""Where versions 2 and 1 of Linux's control groups state their limit."""
 _SMALL = 1_000_000
 """So many entries fit anywhere."""
 
@@ -19,8 +21,9 @@ def default_limit() -> float:
     found = []
     with suppress(AttributeError, ValueError, OSError):
         found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(ValueError, OSError):
-        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for cap in _CONTAINER_CAPS:
+        with suppress(ValueError, OSError):
+            found.append(int(Path(cap).read_text()))
     if sys.platform != "win32":
         import resource
 

@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    ["errors", "caching", "memory", "printing"],
+    ["errors", "caching", "memory", "process", "printing"],
     ["language", "timebase", "files"],
     ["algebra", "regions", "lemmas"],
     ["evidence"],

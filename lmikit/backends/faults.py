@@ -1,6 +1,5 @@
 """Tell a fault in a solver's set-up from a numerical one."""
 
-import warnings
 from dataclasses import replace
 
 from lmikit.backends.base import Backend, Settings
@@ -12,6 +11,7 @@ from lmikit.compiler.scaled import scaled
 from lmikit.language import block
 from lmikit.language.model import make_model
 from lmikit.language.symbols import Scalar
+from lmikit.process import no_warnings
 
 
 def setup_fault(backend: Backend, settings: Settings, error: BaseException) -> str | None:
@@ -35,8 +35,7 @@ def _raises(backend: Backend, settings: Settings) -> bool:
     model = make_model([block([[x, 1], [1, x]]) >= 0], x, None)
     form = presolve(scaled(assemble(lower(model, bind(model, None), 0)))).form
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with no_warnings():
             backend.solve(form, replace(settings, verbose=False, time_limit=None))
     except (KeyboardInterrupt, SystemExit):
         raise

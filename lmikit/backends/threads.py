@@ -1,8 +1,6 @@
 """BLAS threads. NumPy, SciPy and CVXOPT each bring their own, and they fight over the cores."""
 
-import os
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -11,17 +9,9 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_borrowing = threading.RLock()
+from lmikit.process import Lock
 
-
-def _renew_lock() -> None:
-    """Give a forked child a free lock, as the thread that held the old one is not there to free it."""
-    global _borrowing
-    _borrowing = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
+_BORROWING = Lock()
 
 
 @lru_cache(maxsize=1)
@@ -36,10 +26,10 @@ def _libraries(modules: int) -> Any:
 def blas_threads(count: int = 1) -> Iterator[int]:
     """Give every BLAS so many threads for the duration, and yield the most that one had before.
 
-    Thread counts, warning filters and CVXOPT's options belong to the process. The lock lets one
+    Thread counts and CVXOPT's options belong to the process. The lock lets one
     solve at a time borrow them, so that each is put back as it was.
     """
-    with _borrowing:
+    with _BORROWING.held():
         libraries = _libraries(len(sys.modules))
         before = max((library.num_threads for library in libraries.lib_controllers), default=1)
         with libraries.limit(limits=count):

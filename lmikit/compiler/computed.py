@@ -1,12 +1,13 @@
 """The values of expm, sqrtm and null. Each is computed once, and its floats then count as data."""
 
 import numpy as np
-from flint import arb_mat, ctx
+from flint import arb_mat
 
 from lmikit.compiler.values import asymmetry
 from lmikit.errors import ModelError
 from lmikit.evidence.exact import Exact
 from lmikit.language import Array, hermitian_part
+from lmikit.process import precision
 
 _BITS = (128, 512, 2048, 8192)
 _ACCURATE = 2.0**-70
@@ -26,7 +27,7 @@ def computed(name: str, matrix: Exact) -> Array:
 def _exponential(matrix: Exact) -> Array:
     whole, order = matrix.embedded(), matrix.shape[0]
     for bits in _BITS:
-        with ctx.workprec(bits):
+        with precision(bits):
             balls = arb_mat(whole).exp().entries()
         value = np.array([float(ball.mid()) for ball in balls]).reshape(whole.nrows(), -1)
         if max(float(ball.rad()) for ball in balls) <= _ACCURATE * np.abs(value).max() < np.inf:

@@ -2,7 +2,6 @@
 
 import io
 import struct
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +15,9 @@ from lmikit.errors import ModelError
 from lmikit.files import PathLike, open_file
 from lmikit.formats.matlab_values import plain_value
 from lmikit.formats.variables import Unread
+from lmikit.process import Lock, no_warnings
 
+_IMPORTING = Lock()
 _HEADER, _COMPRESSED = 128, 15
 _OPENING = 1 << 16
 """So many bytes of a variable hold its name and its shape."""
@@ -43,8 +44,7 @@ def mat_variables(path: PathLike) -> dict[str, Unread]:
 def _reading(fault: str) -> Iterator[None]:
     """Turn whatever a reader raises into ModelError. What it warns of is no concern of a theorem's."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with no_warnings():
             yield
     except (MemoryError, ModelError):
         raise
@@ -65,13 +65,18 @@ def _extra(module: str, what: str) -> Any:
 
 
 def _by_mat_io(path: PathLike, name: str) -> Any:
-    what, setting = f'The variable "{name}"', "future.infer_string"
+    what = f'The variable "{name}"'
     with _reading(f"{what} cannot be read"):
-        pandas = _extra("pandas", what)
-        # Importing mat-io turns this on for the whole process.
-        with pandas.option_context(setting, True):
-            variables = _extra("matio", what).load_from_mat(path, variable_names=[name])
-        return plain_value(variables[name])
+        return plain_value(_mat_io(what).load_from_mat(path, variable_names=[name])[name])
+
+
+def _mat_io(what: str) -> Any:
+    """Import mat-io, which turns on a setting for the whole process. From pandas 3 on it is the default."""
+    pandas = _extra("pandas", what)
+    if int(pandas.__version__.partition(".")[0]) >= 3:
+        return _extra("matio", what)
+    with _IMPORTING.held(), pandas.option_context("future.infer_string", True):
+        return _extra("matio", what)
 
 
 def _by_scipy(path: PathLike, name: str, kind: str, source: Callable[[], Any]) -> Any:

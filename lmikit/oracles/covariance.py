@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy
-from flint import arb, arb_mat, ctx, fmpq_mat
+from flint import arb, arb_mat, fmpq_mat
 
 from lmikit.errors import ModelError
 from lmikit.evidence.definite import EPS
@@ -23,6 +23,7 @@ from lmikit.oracles.system import (
     read_system,
     units_of,
 )
+from lmikit.process import precision
 from lmikit.timebase import is_discrete
 
 _REFINEMENTS = 6
@@ -165,7 +166,7 @@ def _refined(A: Matrix, noise: Matrix, C: Matrix, discrete: bool) -> Array | Non
 def _doubled(A: fmpq_mat, noise: fmpq_mat, C: fmpq_mat, discrete: bool) -> Array:
     """Return C·P·Cᵀ by Smith's doubling, with as many bits as it takes."""
     for attempt in count():
-        with ctx.workprec(bits := _FIRST_BITS << attempt):
+        with precision(bits := _FIRST_BITS << attempt):
             P = _summed(arb_mat(A), arb_mat(noise), discrete, bits)
             if P is None:
                 continue

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
-from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly
+from flint import arb, fmpq, fmpq_mat, fmpq_poly
 
 from lmikit.evidence.exact import Exact, joined
 from lmikit.oracles.poles import roots_of
 from lmikit.oracles.response import exact_response, identity
 from lmikit.oracles.system import System
+from lmikit.process import precision
 
 Rational = tuple[fmpq_mat, fmpq_mat, fmpq_mat, fmpq_mat]
 _RISE = fmpq(1, 10**9 + 7)
@@ -95,7 +96,7 @@ def _axis_roots(matrix: fmpq_mat, bits: int) -> list[fmpq]:
     real, imaginary = (
         fmpq_poly([c * (-1) ** k for k, c in enumerate(coefficients[first::2])]) for first in (0, 1)
     )
-    with ctx.workprec(bits):
+    with precision(bits):
         squares = [root.real for root in roots_of(real.gcd(imaginary)) if root.imag == 0]
         return sorted(_centre(square.sqrt()) for square in squares if square > 0)
 

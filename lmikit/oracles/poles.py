@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import scipy
-from flint import acb, acb_mat, arb, ctx, fmpq_poly
+from flint import acb, acb_mat, arb, fmpq_poly
 
 from lmikit.errors import ModelError
 from lmikit.evidence.definite import EPS
 from lmikit.language import Array
 from lmikit.oracles.system import ACCURACY, FIRST_ORDER, Matrix, read_square, units_of
+from lmikit.process import precision
 from lmikit.regions import Region
 from lmikit.timebase import is_discrete
 
@@ -44,7 +45,7 @@ def has_stable_poles(A: Matrix, discrete: bool) -> bool:
 def _margins(A: Matrix, discrete: bool) -> Iterator[arb]:
     """Yield ever smaller balls around the stability margin."""
     for poles in _enclosures(A):
-        with ctx.workprec(_BITS[-1]):
+        with precision(_BITS[-1]):
             least = arb("inf")
             for pole in poles:
                 least = least.min(1 - abs(pole) if discrete else -pole.real)
@@ -80,7 +81,7 @@ def poles_in_region(A: Any, region: Region) -> bool:
 
 def _is_inside(pole: acb, region: Region) -> bool:
     """Tell whether every leading minor of -(L + z·M + z̄·Mᵀ) is positive on the whole ball."""
-    with ctx.workprec(_BITS[-1]):
+    with precision(_BITS[-1]):
         L, M = acb_mat(region.L.tolist()), acb_mat(region.M.tolist())
         rows = (-(L + M * pole + M.transpose() * pole.conjugate())).tolist()
         corners = ([row[:k] for row in rows[:k]] for k in range(1, len(rows) + 1))
@@ -110,7 +111,7 @@ def roots_of(polynomial: fmpq_poly) -> list[acb]:
 
 
 def _roots(A: Matrix, bits: int) -> list[acb]:
-    with ctx.workprec(bits):
+    with precision(bits):
         return roots_of(A.exact.embedded().charpoly())
 
 

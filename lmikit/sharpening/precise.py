@@ -11,13 +11,14 @@ from itertools import combinations_with_replacement
 from typing import Any, TypeVar
 
 import numpy as np
-from flint import arb_mat, ctx, fmpq_mat
+from flint import arb_mat, fmpq_mat
 
 from lmikit.evidence.boundary import Sharpened
 from lmikit.evidence.exact import Exact, Rationals, exact
 from lmikit.evidence.multipliers import Balance
 from lmikit.evidence.statement import OBJECTIVE
 from lmikit.language import Array
+from lmikit.process import precision
 from lmikit.sharpening.duals import Duals
 from lmikit.sharpening.newton import System
 from lmikit.sharpening.points import Boundary
@@ -57,12 +58,12 @@ class Precise:
 
     def duals(self, duals: Duals) -> Balance | None:
         """Return sharpened multipliers, or None if they stall. They have no companion."""
-        with ctx.workprec(_BITS):
+        with precision(_BITS):
             return self._solve(duals, _dual_equations(duals)) if self.allowance > 0 else None
 
     def point(self, point: Boundary) -> Sharpened | None:
         """Return a sharpened point or ray, or None if it stalls."""
-        with ctx.workprec(_BITS):
+        with precision(_BITS):
             return self._solve(point, _point_equations(point)) if self.allowance > 0 else None
 
     def _solve(self, system: System[E], equations: Equations) -> E | None:

@@ -1,7 +1,6 @@
 """Call a back end under the user's options, and survive whatever it does."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -16,6 +15,7 @@ from lmikit.compiler.measure import Limits, ProblemSize
 from lmikit.compiler.standard import StandardForm
 from lmikit.errors import ModelError
 from lmikit.language import Array, hermitian_part
+from lmikit.process import no_warnings
 
 
 def check_time_limit(limit: Any) -> float | None:
@@ -103,8 +103,7 @@ class Runner:
 
     def _call(self, form: StandardForm, settings: Settings) -> Answer:
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
+            with no_warnings(), np.errstate(all="ignore"):
                 answer = self.backend.solve(form, settings)
             point = _finite(answer.point, form.cost.shape)
             shapes = [lmi.constant.shape for lmi in form.lmis]

@@ -5,12 +5,13 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from flint import arb_mat, ctx, fmpq, fmpq_mat
+from flint import arb_mat, fmpq, fmpq_mat
 from scipy import linalg, optimize
 
 from lmikit.errors import ModelError
 from lmikit.evidence.exact import Exact, Rationals, exact
 from lmikit.language import Array, as_array, real_embedding
+from lmikit.process import precision
 from lmikit.testing.claims.common import relative_margin, speed_of, squares
 from lmikit.testing.margin import Margin
 from lmikit.timebase import is_discrete
@@ -78,7 +79,7 @@ def _worst_cycle(stack: Array, dwell: float, unit: float) -> Cycle:
 def _accurate_rate(stack: Array, cycle: Cycle, dt: Any) -> float:
     """Return a cycle's growth rate from a product of many digits. In floats, defective poles scatter."""
     modes = [exact(real_embedding(A) if np.iscomplexobj(stack) else A).real for A in stack]
-    with ctx.workprec(_BITS):
+    with precision(_BITS):
         flows = [
             arb_mat(modes[k]) ** int(time) if is_discrete(dt) else (arb_mat(modes[k]) * time).exp()
             for k, time in cycle[::-1]
