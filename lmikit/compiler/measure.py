@@ -1,10 +1,12 @@
 """Know a problem's degree and size before it is built, and refuse what cannot be solved."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from math import prod
 from operator import add
 from typing import Any, Protocol
 
+from lmikit.algebra.expand import Expander
 from lmikit.algebra.interpret import Binding, whole_power
 from lmikit.algebra.motion import stepped_degree, stepping
 from lmikit.algebra.polynomial import count_monomials
@@ -119,7 +121,26 @@ def _remedy(model: Model, node: Expr) -> str:
                 f"It multiplies {names}. Find {name} by bisection instead, with "
                 f'lk.bisect(problem, data, over={{"{name}": (low, high)}}).'
             )
-    return f"It multiplies {names}. Make their product a new unknown, with lk.substitute."
+    if _has_data_between_unknowns(node):
+        return (
+            f"It multiplies {names}, with a given matrix between them. A new unknown for that product "
+            "would make the problem easier than it is, as the old one could not be recovered. Give "
+            "one of them a value instead, with problem.fix."
+        )
+    return (
+        f"It multiplies {names}. Make their product a new unknown, with lk.substitute. That is valid "
+        "only if one factor is invertible, and the other has no structure and appears nowhere else."
+    )
+
+
+def _has_data_between_unknowns(node: Expr) -> bool:
+    """Tell whether some term has a given matrix between two unknowns, as F·C·X has."""
+    for word in Expander().form(node).terms:
+        symbols = [atom for atom in word if atom.kind in ("symbol", "constant")]
+        places = [k for k, atom in enumerate(symbols) if getattr(atom.node, "unknowns", ())]
+        if any(second > first + 1 for first, second in pairwise(places)):
+            return True
+    return False
 
 
 def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:

@@ -12,6 +12,7 @@ from lmikit.language.expression import (
     Expr,
     Identity,
     Transpose,
+    Zero,
     as_expr,
     fit,
     is_flat,
@@ -94,7 +95,7 @@ def block(rows: Sequence[Any]) -> Expr:
     >>> block([[Symmetric("P", 3), Matrix("F", 3, 2)], ["*", -I]]).shape
     (5, 5)
     """
-    return sized_block(rows, {})
+    return sized_block(rows, {}, is_final=True)
 
 
 class UnsizedError(ModelError):
@@ -104,8 +105,13 @@ class UnsizedError(ModelError):
     """0 for a row or 1 for a column, and its number."""
 
 
-def sized_block(rows: Sequence[Any], known: Mapping[Position, Size]) -> Expr:
-    """Return a block matrix of which some heights and widths are known from elsewhere."""
+def sized_block(
+    rows: Sequence[Any], known: Mapping[Position, Size], *, is_final: bool = False
+) -> Expr:
+    """Return a block matrix of which some heights and widths are known from elsewhere.
+
+    If nothing more will become known, a 0 among scalars is taken as a scalar too.
+    """
     grid = _grid(rows)
     cells: dict[Position, Expr] = {}
     stars = []
@@ -127,6 +133,11 @@ def sized_block(rows: Sequence[Any], known: Mapping[Position, Size]) -> Expr:
     heights = [known.get((0, i), AUTO) for i in range(len(grid))]
     widths = [known.get((1, j), AUTO) for j in range(len(grid[0]))]
     _infer_sizes(cells, stars, heights, widths)
+    shapes = {cell.shape for cell in cells.values() if not isinstance(cell, Zero) or not cell.auto}
+    if is_final and shapes == {SCALAR}:
+        heights, widths = (
+            [1 if size == AUTO else size for size in own] for own in (heights, widths)
+        )
     for (i, j), cell in cells.items():
         try:
             cells[i, j] = fit(cell, heights[i], widths[j])

@@ -70,7 +70,9 @@ class LatexReader(Reader):
         return cls.of(text, sizes)
 
     def _block(self, rows: list[list[Any]], tree: Any) -> Expr:
-        return sized_block(rows, self.sizes.get(tree.meta.start_pos, {}))
+        # Only the second reading has an entry for each matrix, with all that its neighbours show.
+        known = self.sizes.get(tree.meta.start_pos)
+        return sized_block(rows, known or {}, is_final=known is not None)
 
     def _named(self, name: str, value: Expr) -> Expr:
         """A name may stand for I or 0, which take their size where they are used."""

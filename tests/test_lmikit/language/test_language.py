@@ -243,3 +243,22 @@ def test_to_picos_has_every_kind_of_unknown():
     exported.solve(solver="cvxopt")
     assert set(exported.variables) == {"Z", "S", "W", "F", "x"}
     assert exported.value == pytest.approx(1 + 2 + 0 + 0, abs=1e-5)
+
+
+def test_a_zero_among_scalars_is_a_scalar():
+    g, k = lk.Data("g"), lk.Data("k")
+    assert (lk.block([[1, g, 0]]).shape, lk.block([[0], [k]]).shape) == ((1, 3), (2, 1))
+    declare, data = "given g, k: scalar; find t: scalar; minimize t\n", {"g": 2, "k": 3}
+    text = lk.parse(declare + "t >= [1, g, 0] [1, g, 0]' + [0; k]'[0; k]")
+    latex = lk.parse_latex(r"t \ge [1, g, 0] [1, g, 0]^T + [0; k]^T [0; k]", declare)
+    assert [text.solve(data).value, latex.solve(data).value] == pytest.approx([14, 14])
+
+
+def test_a_change_of_variables_is_advised_only_where_it_can_be_undone():
+    A, B, C = lk.Data("A", 3, 3), lk.Data("B", 3, 1), lk.Data("C", 2, 3)
+    X, F, K = lk.Symmetric("X", 3), lk.Matrix("F", 1, 2), lk.Matrix("K", 1, 3)
+    with pytest.raises(lk.ModelError, match="lk.substitute. That is valid only if"):
+        lk.Problem([lk.He((A + B @ K) @ X) < 0]).solve()
+    with pytest.raises(lk.ModelError, match="could not be recovered") as error:
+        lk.Problem([lk.He((A + B @ F @ C) @ X) < 0]).solve()
+    assert "substitute" not in str(error.value)
