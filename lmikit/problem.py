@@ -23,7 +23,7 @@ from lmikit.files import PathLike, write_file
 from lmikit.language import Constraint, Expr, Model, Symbol
 from lmikit.language.entrywise import restated
 from lmikit.language.model import make_model
-from lmikit.printing.problem import as_latex, as_text
+from lmikit.printing.problem import as_latex, as_text, check_names
 from lmikit.solving.check import check_values
 from lmikit.solving.runner import Options
 from lmikit.solving.solution import Solution
@@ -175,10 +175,12 @@ class Problem:
 
     def to_text(self) -> str:
         """Return the problem in the notation that `lk.parse` reads."""
+        check_names(self._model)
         return as_text(self._model)
 
     def latex(self) -> str:
         """Return the problem as an aligned block for a manuscript. `lk.parse_latex` reads it back."""
+        check_names(self._model)
         return as_latex(self._model)
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -106,19 +107,26 @@ def save_data(path: PathLike, values: Mapping[str, Any]) -> None:
     if (suffix := check_writable(path)) == ".json":
         stream.write((json.dumps(plain(values), indent=2, allow_nan=False) + "\n").encode())
     elif suffix == ".npz":
-        np.savez(stream, **values)
+        # np.savez takes the names as keywords, so "file" and "allow_pickle" would be its own.
+        with zipfile.ZipFile(stream, "w") as archive:
+            for name, value in values.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asanyarray(value))
     else:
         from scipy.io import savemat
 
         if odd := [
             name
             for name in values
-            if not (name.isascii() and name.isidentifier() and name[0] != "_")
+            if not (name.isascii() and name.isidentifier() and name[0] != "_" and len(name) < 64)
         ]:
             raise ModelError(
                 f'MATLAB cannot name a variable "{odd[0]}". Rename it, or write .json.'
             )
-        savemat(
-            stream, {k: np.moveaxis(v, 0, 2) if np.ndim(v) == 3 else v for k, v in values.items()}
-        )
+        savemat(stream, {name: _with_matrices_first(value) for name, value in values.items()})
     write_file(path, stream.getvalue())
+
+
+def _with_matrices_first(value: Any) -> Any:
+    """Return a stack of matrices in MATLAB's order, which counts its members along the last axes."""
+    return np.moveaxis(value, (-2, -1), (0, 1)) if np.ndim(value) > 2 else value

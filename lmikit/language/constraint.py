@@ -73,8 +73,10 @@ class Constraint:
         return self.slack.to_sympy()
 
     def latex(self) -> str:
-        """Return the constraint as LaTeX, without math delimiters."""
-        return LatexPrinter().constraint(self)
+        """Return the constraint and its side conditions as LaTeX, without math delimiters."""
+        printer = LatexPrinter()
+        parts = [printer.constraint(self), *(side.latex() for side in self.conditions)]
+        return r" \quad ".join([r", \quad ".join(parts), *printer.assumptions(self)])
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

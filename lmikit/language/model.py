@@ -2,13 +2,25 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 from lmikit.caching import cached_property
 from lmikit.errors import ModelError, brief
 from lmikit.language.blocks import Block, Mirror, label
 from lmikit.language.constraint import Constraint
-from lmikit.language.expression import Constant, Expr, Index, Scale, SizeValue, Symbol, as_expr, fit
+from lmikit.language.expression import (
+    Constant,
+    Expr,
+    Identity,
+    Index,
+    Scale,
+    SizeValue,
+    Symbol,
+    Zero,
+    as_expr,
+    fit,
+)
 from lmikit.language.families import Total, check_sums
 from lmikit.language.functions import Named
 from lmikit.language.indices import in_order, indices_of
@@ -164,11 +176,19 @@ class Model:
             first = found.setdefault(node.name, node)
             if node.name in self.symbols or show(first.args[0]) != show(node.args[0]):
                 raise ModelError(f'"{node.name}" is defined in two ways. Rename one.')
-        return list(found.values())
+        # Selectors use no other definition, so they can stand first, in the order of their blocks.
+        return sorted(found.values(), key=_place_as_selector)
 
     def only(self, names: Iterable[str]) -> "Model":
         """Return some of the constraints, with no objective."""
         return Model({name: self.constraints[name] for name in names})
+
+
+def _place_as_selector(node: Named) -> float:
+    """Return the place of the I in a block row of one I and zeros, or inf for any other definition."""
+    cells = body.args if isinstance(body := node.args[0], Block) and len(body.heights) == 1 else ()
+    others = [k for k, cell in enumerate(cells) if not isinstance(cell, Zero)]
+    return others[0] if len(others) == 1 and isinstance(cells[others[0]], Identity) else inf
 
 
 def make_model(constraints: Any, minimize: object, maximize: object) -> Model:

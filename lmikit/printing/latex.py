@@ -12,6 +12,8 @@ from lmikit.printing.printer import ATOM, KRON, POWER, SUM, Printed, Printer
 _RELATIONS = {"<": r"\prec", "<=": r"\preceq", ">": r"\succ", ">=": r"\succeq", "==": "="}
 _SCALAR_RELATIONS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "="}
 _TESTS = _SCALAR_RELATIONS | {"!=": r"\ne"}
+ASSUMING = "assuming"
+"""The first word of a remark that gives a side condition."""
 _WIDEST_BMATRIX = 10
 
 
@@ -58,6 +60,10 @@ class LatexPrinter(Printer):
             line += r" \quad \forall " + r",\ ".join(ranges)
         return line
 
+    def assumptions(self, constraint: Any) -> list[str]:
+        """Return a constraint's side conditions that are no matrix inequalities, each as a remark."""
+        return [text(f"({ASSUMING} {note})") for note in constraint.assumptions]
+
     def _tests(self, conditions: Any) -> list[str]:
         return [
             f"{self._position(left)} {_TESTS[test]} {self._position(right)}"
@@ -99,14 +105,22 @@ class LatexPrinter(Printer):
         return rf"{left}\, {right}" if ends_in_a_word else f"{left} {right}"
 
     def product(self, left: Any, right: Any, *, scalar: bool) -> Printed:
-        first = self.show(left) if scalar and right.shape == (1, 1) else ""
-        if (
-            first.startswith(r"\frac{1}")
-            and len(left.args) == 2
-            and self.show(left.args[1]) == "-1"
-        ):
-            return rf"\frac{{{self.show(right)}}}{{{self.show(left.args[0])}}}", POWER
+        if scalar and right.shape == (1, 1):
+            for factor, other in ((left, right), (right, left)):
+                if (divisor := self._divisor(factor)) is not None:
+                    return rf"\frac{{{self.show(other)}}}{{{self.show(divisor)}}}", POWER
         return super().product(left, right, scalar=scalar)
+
+    def _divisor(self, node: Any) -> Any:
+        """Return x if a scalar is set as 1/x, and else None."""
+        if len(node.args) != 2 or not hasattr(node.args[1], "value"):
+            return None
+        first, number = node.args[0], self.show(node.args[1])
+        if number == "-1" and self.show(node) == rf"\frac{{1}}{{{self.show(first)}}}":
+            return first
+        return (
+            self._divisor(first) if number == "1" and self.show(node) == self.show(first) else None
+        )
 
     def grid(self, rows: list[list[str]]) -> str:
         body = r" \\ ".join(" & ".join(row) for row in rows)
@@ -170,6 +184,9 @@ class LatexPrinter(Printer):
         shown = self.show(exponent)
         if shown == "-1" and base.shape == (1, 1) and not hasattr(base, "name"):
             return rf"\frac{{1}}{{{self.show(base)}}}", POWER
+        is_digit = len(shown) == 1 and shown.isdigit()
+        if is_digit and re.fullmatch(r"[A-Za-z]|\\[A-Za-z]+", letter := self.show(base)):
+            return f"{letter}^{shown}", POWER
         # These would look like a transpose, or like a label.
         is_doubtful = re.fullmatch(r"-?[TH]|\\left\(.*\\right\)", shown)
         return self._raised(base, rf"{shown} \cdot 1" if is_doubtful else shown)

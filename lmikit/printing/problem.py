@@ -6,6 +6,7 @@ import re
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from lmikit.errors import ModelError
 from lmikit.printing.latex import LatexPrinter
 from lmikit.printing.latex_names import spellings, text
 from lmikit.printing.text import NAME, RESERVED, TextPrinter
@@ -60,9 +61,25 @@ def _declarations(model: Model) -> list[str]:
     return lines
 
 
+def _names(model: Model) -> list[str]:
+    """Return the names of a model's symbols, sizes, simplices, indices and definitions."""
+    defined = (each.name for each in model.definitions())
+    return [*model.symbols, *model.sizes, *model.simplices, *map(str, model.indices), *defined]
+
+
+def check_names(model: Model) -> None:
+    """Raise ModelError for a name that would not be read back from text or from LaTeX."""
+    for name in (*_names(model), *model.constraints):
+        if "`" in name or not name.isprintable():
+            raise ModelError(
+                f"The name {name!r} has a backquote, a line break or another control character, so it "
+                "cannot be written as text or as LaTeX. Rename it."
+            )
+
+
 def as_text(model: Model) -> str:
     """Return the problem in the papers' notation, with its declarations."""
-    printer, lines = TextPrinter(), _declarations(model)
+    printer, lines = TextPrinter(is_i_taken="I" in _names(model)), _declarations(model)
     for named in model.definitions():
         start = f"let {printer.name(named.name)} = "
         lines.append(start + printer.display(named.args[0], len(start)))
@@ -101,8 +118,7 @@ def _ranges(model: Model, printer: LatexPrinter) -> list[str]:
 def as_latex(model: Model) -> str:
     """Return the problem as an aligned LaTeX block, with its declarations in comments."""
     definitions = model.definitions()
-    names = [*model.symbols, *model.sizes, *model.simplices, *map(str, model.indices)]
-    printer = LatexPrinter(spellings([*names, *(each.name for each in definitions)]))
+    printer = LatexPrinter(spellings(_names(model)))
     rows: list[tuple[str, str]] = []
 
     def add(word: str, contents: list[str]) -> None:
@@ -115,7 +131,7 @@ def as_latex(model: Model) -> str:
         add(model.verb, [printer.show(model.objective)])
     for number, (name, constraint) in enumerate(model.constraints.items(), 1):
         label = f"({name})" if name != f"c{number}" else "subject to" * (number == 1)
-        add(label, [printer.constraint(constraint)])
+        add(label, [printer.constraint(constraint), *printer.assumptions(constraint)])
     add("for", _ranges(model, printer))
     add("where", [f"{printer.show(each)} := {printer.show(each.args[0])}" for each in definitions])
     comments = "".join(f"% lmikit: {line}\n" for line in _declarations(model))

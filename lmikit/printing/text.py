@@ -27,6 +27,10 @@ def is_typed_size(name: str) -> bool:
 class TextPrinter(Printer):
     """The papers' notation, such as A'P + P A."""
 
+    def __init__(self, *, is_i_taken: bool = False) -> None:
+        self.is_i_taken = is_i_taken
+        """Whether a symbol is named I, so that the identity must be written with its size."""
+
     def display(self, node: Any, indent: int = 0) -> str:
         """Return a node's text, with an outer block matrix laid out in columns."""
         if not hasattr(node, "rows"):
@@ -85,7 +89,12 @@ class TextPrinter(Printer):
 
     def identity(self, node: Any) -> Printed:
         sizes = node.shape[:1] if node.shape[0] == node.shape[1] else node.shape
-        return "I" if node.auto else f"eye({', '.join(map(self.size, sizes))})", ATOM
+        return (
+            "I"
+            if node.auto and not self.is_i_taken
+            else f"eye({', '.join(map(self.size, sizes))})",
+            ATOM,
+        )
 
     def zero(self, node: Any) -> Printed:
         return "0" if node.auto else f"zeros({', '.join(map(self.size, node.shape))})", ATOM

@@ -25,7 +25,7 @@ from lmikit.printing.latex_names import ESCAPES, WORDS, spelled
 
 _LENGTH = re.compile(r"=?[+-]?[0-9.]+(pt|mm|cm|in|ex|em|mu|\\[a-z]+)|\\jot")
 _PAIRS = {("<", "="): "<=", (">", "="): ">=", (":", "="): ":=", ("=", ":"): "=:", ("=", "="): "="}
-_UNESCAPED = {latex: character for character, latex in ESCAPES.items()}
+_UNESCAPED = {known.SYNONYMS.get(latex, latex): character for character, latex in ESCAPES.items()}
 _CLOSING = ("}", *known.BRACKETS.values())
 _DEFINING = (r"\Delta", r"\triangle", r"\vartriangle", "def", "d e f")
 
@@ -40,8 +40,10 @@ def atoms_of(tokens: list[Token]) -> tuple[Atoms, list[Fault]]:
 
 
 def _plain(token: Token) -> Token:
-    if len(token.text) == 1 and not token.text.isascii() and spelled(token.text) in WORDS:
-        return token._replace(text=WORDS[spelled(token.text)])
+    if len(token.text) == 1 and not token.text.isascii():
+        token = token._replace(character=token.text)
+        if spelled(token.text) in WORDS:
+            return token._replace(text=WORDS[spelled(token.text)])
     return token._replace(text=known.SYNONYMS.get(token.text, token.text))
 
 
@@ -280,8 +282,8 @@ class _Layout:
         stream, taken, words = self.stream, list[Token](), ""
         while stream.peek() == "{":
             taken += (group := stream.group())
-            words += "".join(" " * each.is_spaced + each.text for each in group[1:])[:-1]
-            while stream.peek() in _UNESCAPED and words.startswith("(") and ")" not in words:
+            words += "".join(" " * t.is_spaced + (t.character or t.text) for t in group[1:])[:-1]
+            while stream.peek() in _UNESCAPED and words.startswith("(") and _is_open(words):
                 taken.append(stream.take())
                 words += _UNESCAPED[taken[-1].text]
             if taken[-1].text == "}" or stream.peek() != r"\text":
@@ -368,6 +370,10 @@ def _closing(opening: Token | None) -> str:
         return ""
     pairs = known.BRACKETS | {"{": "}", "$": "$", r"\(": r"\)"}
     return pairs.get(opening.text, rf"\end{{{opening.environment}}}")
+
+
+def _is_open(words: str) -> bool:
+    return words.count("(") > words.count(")") or not words.rstrip().endswith(")")
 
 
 def _goes_on(text: str, font: str) -> bool:

@@ -21,6 +21,7 @@ from lmikit.formats.latex.remarks import remark
 from lmikit.formats.latex.symbols import Table
 from lmikit.formats.latex.tokens import Fault
 from lmikit.formats.latex.words import function
+from lmikit.printing.latex import ASSUMING
 
 
 @dataclass(eq=False)
@@ -145,7 +146,9 @@ class _Sentence:
         # After a word, as in "subject to (3)", a number is that of another display.
         is_cited = self.last is not None and (self.last.kind != "formula" or ")-" in words)
         inner = re.findall("[a-z]+", words.lower().replace("-", ""))
-        if is_first and words[0] == "(" and words[-1] == ")":
+        if words.startswith(f"({ASSUMING} "):
+            self.remarks += remark(words, part.atoms[0].position)
+        elif is_first and words[0] == "(" and words[-1] == ")":
             self.name = words[1:-1]
         elif [word for word in inner if known.KEYWORDS.get(word) == "entrywise"]:
             return "entrywise"

@@ -27,6 +27,8 @@ class Token(NamedTuple):
     """The macros whose expansion it comes from."""
     fault: str = ""
     """What is wrong with it. That matters only if a display holds it."""
+    character: str = ""
+    """The Unicode character that was typed, if `text` is a command or a sign that stands for it."""
 
     @property
     def environment(self) -> str:

@@ -124,7 +124,10 @@ def syntax_tree(text: str) -> tuple[Any, str]:
         raise ModelError(
             f"The text has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}. Use a data file."
         )
-    plain = text.replace("\r\n", "\n").replace("\r", "\n").translate(_TYPOGRAPHY) + "\n"
+    # What stands in backquotes is a name, and stays as it is.
+    pieces = re.split("(`[^`\n]+`)", text.replace("\r\n", "\n").replace("\r", "\n") + "\n")
+    pieces[::2] = (piece.translate(_TYPOGRAPHY) for piece in pieces[::2])
+    plain = "".join(pieces)
     if "%}" in plain or "#}" in plain:
         plain = _BLOCK_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), plain)
     try:

@@ -104,3 +104,25 @@ def test_pdflatex_sets_every_theorem(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-600:]
+
+
+def test_the_side_conditions_of_a_derivation_are_set():
+    A, B, C = lk.Data("A", 3, 3), lk.Data("B", 3, 1), lk.Data("C", 2, 3)
+    X, F, Y = lk.Symmetric("X", 3), lk.Matrix("F", 1, 2), lk.Matrix("Y", 1, 3)
+    problem = lk.substitute(lk.Problem([lk.He((A + B @ F @ C) @ X) < 0, X > 0]), {F @ C @ X: Y})
+    for latex in (problem.latex(), problem.constraints["c1"].latex()):
+        assert "assuming Y = F @ C @ X can be solved for the old unknown" in latex
+    with pytest.warns(UserWarning, match="assuming Y"):
+        assert lk.compare(lk.parse_latex(problem.latex()), problem)
+    assert (
+        lk.schur_complement(lk.block([[A + A.T, B], ["*", Y @ B]]) > 0).latex().endswith("Y B > 0")
+    )
+
+
+def test_fractions_and_selectors_are_set_as_in_a_paper():
+    problem = lk.parse(
+        "given h: scalar; selectors e1, e2, e3: 2; find P: symmetric 2\n"
+        "h^2/4 e3'P e3 + e1'P e1 < e2'P e2"
+    )
+    assert r"\frac{h^2}{4}" in problem.latex()
+    assert re.findall(r"e_\{(\d)\} :=", problem.latex()) == ["1", "2", "3"]
