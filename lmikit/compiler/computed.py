@@ -3,10 +3,10 @@
 import numpy as np
 from flint import arb_mat
 
-from lmikit.compiler.values import asymmetry
 from lmikit.errors import ModelError
 from lmikit.evidence.exact import Exact
 from lmikit.language import Array, hermitian_part
+from lmikit.language.stored import semidefinite_factor
 from lmikit.process import precision
 
 _BITS = (128, 512, 2048, 8192)
@@ -38,13 +38,9 @@ def _exponential(matrix: Exact) -> Array:
 
 
 def _root(matrix: Array) -> Array:
-    # In units that make the diagonal 1, rounding is of one size everywhere.
-    units = np.sqrt(np.abs(matrix.diagonal()))
-    units = np.where(units > 0, units, units.max() or 1)
-    least = np.linalg.eigvalsh(hermitian_part(matrix) / np.outer(units, units))[0]
-    if asymmetry(matrix, np.abs(matrix)).any() or least < -_ROUNDING * len(matrix):
-        raise ModelError("its matrix is not symmetric and positive semidefinite. Correct the data.")
-    order = np.argsort(-units)
+    semidefinite_factor(matrix, "The argument of sqrtm", "Correct the data.")
+    # With the largest rows first, the eigenvalues of a graded matrix keep their digits.
+    order = np.argsort(-np.abs(matrix.diagonal()))
     values, vectors = np.linalg.eigh(hermitian_part(matrix)[np.ix_(order, order)])
     vectors = vectors[np.argsort(order)]
     return hermitian_part((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T)

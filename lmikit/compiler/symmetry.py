@@ -18,6 +18,9 @@ from lmikit.language.expression import Scale, Sum
 from lmikit.language.functions import Named
 from lmikit.printing.text import code
 
+_SLIGHT = 1e-4
+"""An asymmetry below this share of the terms may come from data with few digits."""
+
 
 @lru_cache(maxsize=8)
 def _generic(size: int) -> Array:
@@ -158,4 +161,11 @@ def describe_asymmetry(
             f"{'stands without its' if len(lone) == 1 else 'each stand without their'} transpose. {hint}"
         )
 
-    return locate(slack)
+    whole = value(slack)
+    gap, size = np.abs(whole.value - whole.value.conj().T).max(), whole.magnitude.max()
+    if not 0 < gap < _SLIGHT * size:
+        return locate(slack)
+    return (
+        f"{locate(slack)} The asymmetry is only {gap / size:.1e} of the terms. If it is the rounding "
+        "of a given matrix, declare that matrix as symmetric."
+    )

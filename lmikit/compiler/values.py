@@ -9,7 +9,8 @@ from lmikit.algebra.polynomial import Monomial, count_monomials, monomials
 from lmikit.algebra.unroll import member_name
 from lmikit.compiler.infer import Sizes, candidates, is_plain_zero, wrong_shape
 from lmikit.errors import ModelError
-from lmikit.language import SCALAR, Array, Shape, Size, Symbol, as_array, hermitian_part
+from lmikit.language import SCALAR, Array, Shape, Size, Symbol, as_array
+from lmikit.language.stored import symmetric_part
 
 SYMMETRY_TOLERANCE = 1e-10
 """A matrix counts as symmetric if it is so to this fraction of its rows' largest entries."""
@@ -139,13 +140,15 @@ def shaped(symbol: Symbol, array: Array, shape: Shape, sizes: Sizes) -> Array:
     elif symbol.structure != "skew" and np.array_equal(array, array.conj().T):
         return array
     elif shape[0] == shape[1]:
-        turn = 1j if symbol.structure == "skew" else 1
-        if not asymmetry(turn * array, np.abs(array)).any():
-            return (array - array.T) / 2 if symbol.structure == "skew" else hermitian_part(array)
-    hint = " For a complex matrix, symmetric means equal to its conjugate transpose."
+        remedy = f"It is declared {symbol.structure}, so correct the value."
+        if symbol.structure == "skew":
+            skew = symmetric_part(1j * array, f"j·{symbol.name}", remedy) / 1j
+            return skew if np.iscomplexobj(array) else skew.real
+        if np.iscomplexobj(array):
+            remedy += " For a complex matrix, symmetric means equal to its conjugate transpose."
+        return symmetric_part(array, symbol.name, remedy)
     raise ModelError(
         f"{symbol.name} is declared {symbol.structure}, but its value is not. Correct the value."
-        + hint * (np.iscomplexobj(array) and symbol.structure in ("symmetric", "hermitian"))
     )
 
 

@@ -13,6 +13,7 @@ from lmikit.errors import ModelError
 from lmikit.evidence.definite import EPS
 from lmikit.evidence.exact import exact, nearest_floats
 from lmikit.language import Array
+from lmikit.language.stored import semidefinite_factor
 from lmikit.oracles.poles import has_stable_poles
 from lmikit.oracles.system import (
     ACCURACY,
@@ -58,6 +59,20 @@ def _deviations(system: System, discrete: bool) -> Array:
     return np.hypot(
         through_state[: len(direct)], direct if discrete else np.where(direct, np.inf, 0)
     )
+
+
+def covariance_factor(covariance: Any, name: str = "The covariance") -> Array:
+    """Return a square F with F·Fᴴ equal to a covariance, which messages call by a name.
+
+    A matrix that is symmetric and semidefinite only to the precision in which it was stored, such as
+    single precision or six digits, is accepted with a warning. Any other raises ModelError.
+
+    >>> covariance_factor([[4, 0], [0, 0]])
+    array([[2., 0.],
+           [0., 0.]])
+    """
+    remedy = "Give a covariance, not a factor of one. Check its signs, and that no correlation exceeds 1."
+    return semidefinite_factor(read_square(covariance, name).floats, name, remedy)
 
 
 def gramian(A: Any, noise: Any, *, dt: Any = 0) -> Array:
