@@ -6,6 +6,7 @@ can stand for them, and return the matrix that must be negative definite.
 """
 
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from lmikit.errors import ModelError
 from lmikit.language import Block, Constraint, Expr, as_expr, block, fit
 from lmikit.language.functions import He, I, kron, zeros
+from lmikit.language.rounding import float_below
 from lmikit.regions import Region
 from lmikit.timebase import band_edges, is_discrete
 
@@ -20,6 +22,11 @@ __all__ = [
     "band_blocks", "band_matrix", "bounded_real", "bounded_real_matrix", "generalized_kyp", "h2",
     "h2_matrix", "lyapunov", "norm_bounded", "pole_region", "pole_region_matrix",
 ]  # fmt: skip
+
+_COSINE_ERROR = 2 * float(np.finfo(float).eps)
+"""A bound on the rounding of 2·cos θ."""
+_MIDDLE_BAND_ERROR = 8 * _COSINE_ERROR
+"""The same where the centre and the width of the band, and the exponential, are rounded too."""
 
 
 def lyapunov(A: Any, P: Expr, *, dt: Any = 0) -> Constraint:
@@ -141,21 +148,28 @@ def band_matrix(P: Expr, Q: Expr, band: Any, *, dt: Any = 0) -> Expr:
 
 
 def band_blocks(P: Expr, Q: Expr, band: Any, *, dt: Any = 0) -> tuple[Expr, Expr, Expr]:
-    """Return the blocks 11, 12 and 22 of `band_matrix`, to be written into a larger matrix."""
+    """Return the blocks 11, 12 and 22 of `band_matrix`, to be written into a larger matrix.
+
+    Their coefficients are rounded so that the band which they describe holds the one that was asked for.
+    """
     low, high = band_edges(band, dt)
     if is_discrete(dt):
         if low == 0:
-            coupling, corner = 1 + 0j, -2 * np.cos(high)
+            coupling, corner = 1 + 0j, -2 * np.cos(high) + _COSINE_ERROR
         elif high == np.pi:
-            coupling, corner = -1 + 0j, 2 * np.cos(low)
+            coupling, corner = -1 + 0j, 2 * np.cos(low) + _COSINE_ERROR
         else:
-            coupling, corner = np.exp(0.5j * (low + high)), -2 * np.cos((high - low) / 2)
+            coupling = np.exp(0.5j * (low + high))
+            corner = -2 * np.cos((high - low) / 2) + _MIDDLE_BAND_ERROR
         return P, coupling * Q, corner * Q - P
     if high == np.inf:
-        return Q, P, -(low**2) * Q
+        return Q, P, -float_below(Fraction(low) ** 2) * Q
     if low == 0:
-        return -Q, P, high**2 * Q
-    return -Q, P + 0.5j * (low + high) * Q, -low * high * Q
+        return -Q, P, -float_below(-(Fraction(high) ** 2)) * Q
+    # The band is where 2·centre·ω - ω² is at least the product, so that must hold at both edges.
+    centre = (low + high) / 2
+    product = min(edge * (2 * Fraction(centre) - edge) for edge in map(Fraction, (low, high)))
+    return -Q, P + 1j * centre * Q, -float_below(product) * Q
 
 
 def generalized_kyp(

@@ -1,11 +1,13 @@
 """The time base `dt` and frequency bands."""
 
+from fractions import Fraction
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from lmikit.errors import ModelError
+from lmikit.language.rounding import float_below
 
 __all__ = ["band_edges", "is_discrete"]
 _NYQUIST = 1e-9
@@ -29,8 +31,8 @@ def is_discrete(dt: Any) -> bool:
 def band_edges(band: Any, dt: Any) -> tuple[float, float]:
     """Return a band's edges in radians per unit of time, or per sample in discrete time.
 
-    None is every frequency. Raises ModelError for a band that is empty, reversed or past the
-    Nyquist frequency.
+    They are rounded outwards. None is every frequency. Raises ModelError for a band that is empty,
+    reversed or past the Nyquist frequency.
 
     >>> band_edges((0, 5), dt=0.1)
     (0.0, 0.5)
@@ -53,4 +55,6 @@ def band_edges(band: Any, dt: Any) -> tuple[float, float]:
             f"The band {band!r} goes past the Nyquist frequency π/dt = {top / period:.10g}. "
             "Its edges are in radians per unit of time."
         )
-    return low * period, top if high * period > top * (1 - _NYQUIST) else high * period
+    is_to_the_top = high == np.inf or high * period > top * (1 - _NYQUIST)
+    start = float_below(Fraction(low) * Fraction(period))
+    return start, top if is_to_the_top else -float_below(-Fraction(high) * Fraction(period))

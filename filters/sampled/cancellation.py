@@ -25,6 +25,9 @@ _EDGES = (1e-4, 1e-7, 1e-9)
 
 Rounding spreads a double or triple pole as far as the first two."""
 _LAST_BITS = 4e-15
+"""The relative error of an entry that was computed in a few steps of floats."""
+_ROUNDINGS = 4
+"""How many random patterns of such errors are tried, each with both signs."""
 _SLOW = 1e-3
 """An A below this size may be 0 but for the rounding of its model, so it counts as this large."""
 ESTIMATES = ("z", "z2")
@@ -64,9 +67,16 @@ def assumption(mismatch: float) -> tuple[str, ...]:
 
 
 def is_clearly_stable(plant: Plant) -> bool:
-    """Tell whether a plant is stable by more than the rounding of its A."""
+    """Tell whether a plant is stable, and would stay so if each entry of A were rounded otherwise.
+
+    A sampled oscillator fails this test, as its floats lie inside the unit circle only by chance.
+    """
     margin = oracles.stability_margin(plant.A, dt=plant.dt)
-    return margin > _ROUNDING * np.linalg.norm(_balanced(plant.A), np.inf)
+    if margin <= 0 or margin > _ROUNDING * np.linalg.norm(_balanced(plant.A), np.inf):
+        return margin > 0
+    signs = np.random.default_rng(0).choice([-1, 1], (_ROUNDINGS, *plant.A.shape))
+    others = (plant.A * (1 + _LAST_BITS * sign) for sign in (*signs, *-signs))
+    return all(oracles.is_stable(A, dt=plant.dt) for A in others)
 
 
 def observer_frame(f: Filter) -> Frame:

@@ -15,8 +15,8 @@ from filters.sampled.survey import Survey, Worst
 from lmikit.printing import format_table
 from lmikit.regions import Region
 
-_ROUNDING = 1e-9
-"""The relative accuracy of the computed norms."""
+_ORACLE_ACCURACY = 1e-8
+"""The relative accuracy that `lmikit.oracles` promises for its norms."""
 
 
 class Check(NamedTuple):
@@ -183,4 +183,4 @@ def tested(
 def _check(name: str, bound: float | None, worst: float) -> Check:
     if bound is None:
         return Check(name, None, -worst, worst < 0)
-    return Check(name, float(bound), worst, bool(worst <= bound * (1 + _ROUNDING)))
+    return Check(name, float(bound), worst, bool(worst <= bound * (1 + _ORACLE_ACCURACY)))

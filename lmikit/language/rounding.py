@@ -54,3 +54,9 @@ def _warn(subject: str, number: float) -> None:
     shown = int(number) if number.is_integer() else number
     text = f"{subject}, which no float equals. The answer is for {shown}."
     warnings.warn(text, UserWarning, stacklevel=3)
+
+
+def float_below(value: Fraction) -> float:
+    """Return the largest float that is at most a rational number."""
+    nearest = float(value)
+    return nearest if nearest <= value else float(np.nextafter(nearest, -np.inf))

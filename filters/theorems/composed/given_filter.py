@@ -15,6 +15,7 @@ from filters.theorems.common import region_symbols
 from filters.theorems.composed import requirements
 from filters.theorems.composed.requirements import Form, Output, Products, lyapunov_form
 from lmikit import Expr, He, I, block, kron, lemmas
+from lmikit.timebase import band_edges, is_discrete
 
 Entries = tuple[Expr, Expr, Expr, Expr]
 """H, E, DH and DH2: Γ adds H·Γ·E to the error system's A, DH·Γ·E to its C and DH2·Γ·E to its C2."""
@@ -89,6 +90,9 @@ class Theorems:
         if band is not None:
             kind = requirements.band_structure(band, self.dt)
             P, Q = (kind(name, self.order, **self.varying) for name in "PQ")
+            if self.H is None and not self.dilated and is_discrete(self.dt):
+                gain = self._on_an_arc(P, Q, gamma, band) < 0
+                return lk.Problem({"multiplier": Q > 0, "gain": gain}, minimize=gamma)
             if self.H is None and not self.dilated:
                 lmis = lemmas.generalized_kyp(A, B, C, D, P, Q, gamma, band, dt=self.dt)
                 return lk.Problem(lmis, minimize=gamma)
@@ -102,6 +106,23 @@ class Theorems:
         else:
             lmi = requirements.hinf(self._products(self.P), self.hinf_output, self.dt, gamma, gamma)
         return lk.Problem(lmis | {"hinf": lmi}, minimize=gamma)
+
+    def _on_an_arc(self, P: Expr, Q: Expr, gamma: Expr, band: Any) -> Expr:
+        """Return the matrix of the generalized KYP lemma for the arc |z - c| ≤ r of the unit circle.
+
+        It is written in the step d = x' - c·x. With fast sampling, the usual form needs the cosine of
+        an angle such as 1e-8, which a float cannot tell from 1.
+        """
+        (A, B, C, D), (c, r) = self.system.hinf, _arc(band, self.dt)
+        states, channels = B.shape
+        x, w = block([[I, lk.zeros(states, channels)]]), block([[lk.zeros(channels, states), I]])
+        d = block([[A - c * I, B]])
+        # This is x'ᴴ·P·x' - xᴴ·P·x, plus r²·xᴴ·Q·x - dᴴ·Q·d.
+        storage = d.H @ P @ d + He(c * (d.H @ P @ x))
+        if c.imag:
+            storage += (lk.block([[c]]).H * c - 1) * (x.H @ P @ x)
+        frequency = storage + r**2 * (x.H @ Q @ x) - d.H @ Q @ d - gamma * (w.H @ w)
+        return block([[frequency, block([[C, D]]).H], ["*", -gamma * I]])
 
     def poles(self, spec: Specification) -> lk.Problem:
         """Every pole lies in each part of the specification's region."""
@@ -120,6 +141,16 @@ class Theorems:
         slack = lk.Matrix(f"G_r{number}", 2 * size, size, **self.of_slacks)
         motion = block([[-I, kron(lk.eye(L.shape[0]), self.system.A)]])
         return block([[0, kron(M.T, P)], ["*", kron(L, P)]]) + He(slack @ motion) < 0
+
+
+def _arc(band: Any, dt: Any) -> tuple[complex, float]:
+    """Return the centre and the radius of a disk that holds a band's arc, with a margin for rounding."""
+    (low, high), rounding = band_edges(band, dt), 8 * np.finfo(float).eps
+    if low == 0:
+        return 1, 2 * np.sin(high / 2) * (1 + rounding)
+    if high == np.pi:
+        return -1, 2 * np.cos(low / 2) * (1 + rounding)
+    return np.exp(0.5j * (low + high)), 2 * np.sin((high - low) / 4) * (1 + rounding) + rounding
 
 
 def largest_variances(Q: Any) -> lk.Array:

@@ -139,8 +139,13 @@ def frequency_range(band: Any, dt: Any) -> tuple[str, dict[str, float]]:
     """Return the paper's name for a band, and its angles."""
     low, high = band_edges(band, dt)
     kind = [["MF", "HF"], ["LF", "EF"]][low == 0][high == np.pi]
-    middle = {"theta_c": (low + high) / 2, "theta_w": (high - low) / 2}
-    return kind, {"theta_l": high, "theta_h": low} | middle
+    middle = {"theta_c": (low + high) / 2, "theta_w": _widened((high - low) / 2)}
+    return kind, {"theta_l": _widened(high), "theta_h": np.pi - _widened(np.pi - low)} | middle
+
+
+def _widened(angle: float) -> float:
+    """Return an angle whose cosine is lower by more than its rounding, so that the band is covered."""
+    return float(np.arccos(max(np.cos(angle) - 8 * np.finfo(float).eps, -1)))
 
 
 def pose(plant: Kind, spec: Specification, lambdas: Any) -> Posed:
