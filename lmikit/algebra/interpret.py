@@ -308,13 +308,17 @@ class Interpreter(Generic[T]):
         do = self.arithmetic
         return value if factor == 1 else do.scale(do.number(factor), value)
 
+    def _whole(self, number: int) -> T:
+        """Return a whole number exactly, as a sum of floats if one float cannot hold it."""
+        first, rest = self.arithmetic.number(number), number - int(float(number))
+        return self.arithmetic.add([first, self._whole(rest)]) if rest else first
+
     def _elevate(self, value: Polynomial[T], degree: tuple[int, ...]) -> Polynomial[T]:
         if value.degree == degree:
             return value
         extra = tuple(high - low for high, low in zip(degree, value.degree, strict=True))
         one = {
-            key: self.arithmetic.number(multinomial(extra, key))
-            for key in monomials(self._vertices, extra)
+            key: self._whole(multinomial(extra, key)) for key in monomials(self._vertices, extra)
         }
         return self._bilinear(self.arithmetic.scale, Polynomial(extra, one), value)
 

@@ -67,6 +67,10 @@ def show_command(file: str, labels: Sequence[str], latex: bool) -> None:
 @click.option(
     "--lmi-limit", type=int, default=Limits.lmis, show_default=True, help="Refuse more LMIs."
 )
+@click.option(
+    "--row-limit", type=int, default=Limits.rows, show_default=True,
+    help="Refuse more entries in entrywise inequalities.",
+)  # fmt: skip
 def solve_command(
     file: str,
     sources: Sequence[str],
@@ -75,6 +79,7 @@ def solve_command(
     out: str | None,
     memory_limit: float | None,
     lmi_limit: int,
+    row_limit: int,
     **options: Any,
 ) -> None:
     """Solve a theorem (.lmi or .tex) for some data, or an SDPA file (.dat-s).
@@ -85,7 +90,7 @@ def solve_command(
         check_writable(out)
         paths = [*sources, *(source.partition("=")[2] for source in sources)]
         check_output(out, file, *(str(split_path(path)[0]) for path in paths))
-    limits = Limits(memory_limit and memory_limit * 1e9, lmi_limit)
+    limits = Limits(memory_limit and memory_limit * 1e9, lmi_limit, row_limit)
     problem = load(file, limits=limits, label=labels)
     solution = problem.solve(_data(problem, sources), limits=limits, **options)
     values = {name: _as_array(solution[name]) for name in solution} if solution.ok else {}

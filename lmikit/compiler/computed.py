@@ -1,6 +1,7 @@
 """The values of expm, sqrtm and null. Each is computed once, and its floats then count as data."""
 
 import numpy as np
+import scipy
 from flint import arb_mat
 
 from lmikit.errors import ModelError
@@ -15,6 +16,11 @@ _ACCURATE = 2.0**-70
 _ROUNDING, _CLEAR = 1e-13, 1e-8
 """Beside the largest, a singular value below the first is 0, and one above the second is not."""
 _SHORT = 44
+_LARGEST_IN_BALLS = 100
+"""Above this order, ball arithmetic would take seconds in one call that cannot be interrupted."""
+LARGEST_ARGUMENT = 500
+"""The most rows or columns of an argument, which is evaluated in rational arithmetic."""
+_OVERFLOW = "it overflows. Rescale the data, or shorten the time."
 
 
 def computed(name: str, matrix: Exact) -> Array:
@@ -26,6 +32,12 @@ def computed(name: str, matrix: Exact) -> Array:
 
 def _exponential(matrix: Exact) -> Array:
     whole, order = matrix.embedded(), matrix.shape[0]
+    if whole.nrows() > _LARGEST_IN_BALLS:
+        with np.errstate(all="ignore"):
+            value = scipy.linalg.expm(matrix.floats())
+        if np.isfinite(value).all():
+            return value
+        raise ModelError(_OVERFLOW)
     for bits in _BITS:
         with precision(bits):
             balls = arb_mat(whole).exp().entries()
@@ -34,7 +46,7 @@ def _exponential(matrix: Exact) -> Array:
             return (
                 value if len(value) == order else value[:order, :order] + 1j * value[order:, :order]
             )
-    raise ModelError("it overflows. Rescale the data, or shorten the time.")
+    raise ModelError(_OVERFLOW)
 
 
 def _root(matrix: Array) -> Array:

@@ -12,10 +12,10 @@ from lmikit.algebra.motion import helper
 from lmikit.algebra.polynomial import Monomial
 from lmikit.algebra.unroll import Subscripts, Unroller, member_name
 from lmikit.compiler.bind import rebound
-from lmikit.compiler.computed import computed
+from lmikit.compiler.computed import LARGEST_ARGUMENT, computed
 from lmikit.compiler.infer import check_sizes
 from lmikit.compiler.volume import with_volume
-from lmikit.errors import ModelError, UndefinedError
+from lmikit.errors import ModelError, TooLargeError, UndefinedError
 from lmikit.evidence.exact import Exact, Rationals
 from lmikit.language import Array, Constraint, Expr, Model, Symbol, code
 from lmikit.language.expression import Nonlinear
@@ -80,6 +80,11 @@ class Instance:
         if is_varying(node):
             raise ModelError(f"{code(node)} is not a polynomial in the weights or parameters.")
         check_sizes(Model({node.name: node.args[0] == 0}), binding, node)
+        if max(shape := binding.shape(node.args[0])) > LARGEST_ARGUMENT:
+            raise TooLargeError(
+                f"{code(node)} takes a {shape[0]}×{shape[1]} matrix, and the limit is {LARGEST_ARGUMENT} "
+                "rows and columns. Compute it with SciPy, and give the result as data."
+            )
         try:
             value = computed(node.name, self.exactly(node.args[0], {}, binding))
         except OverflowError:

@@ -22,6 +22,10 @@ from lmikit.printing.text import code
 
 _ALWAYS_FREE = 1e7
 """So many bytes fit wherever Python runs, and the system need not be asked."""
+_ROW = 5000.0
+"""The bytes that one entry of an entrywise inequality takes outside the solver."""
+_HIGHEST_DEGREE = 200
+"""The work of expanding a polynomial grows with the square of its degree."""
 _NODE = 40
 """What one node of a written-out family takes, in the workspace's entries."""
 
@@ -39,11 +43,12 @@ class Limits:
     """The largest problem that is attempted.
 
     `memory` is in bytes, and is by default half of the machine's, or of a cap on the process. `lmis`
-    counts the LMIs after polynomials are expanded.
+    counts the LMIs after polynomials are expanded, and `rows` the entries of entrywise inequalities.
     """
 
     memory: float | None = None
     lmis: int = 5000
+    rows: int = 100_000
 
     def check(self, size: "ProblemSize", solver: "Sized") -> None:
         """Raise TooLargeError if a problem is over a limit on a solver."""
@@ -53,7 +58,12 @@ class Limits:
                 "the degree, polya or the number of vertices or members, or raise the limit with "
                 "limits=lk.Limits(lmis=...) or --lmi-limit."
             )
-        memory = solver.memory(size) + 32.0 * size.workspace
+        if size.rows > self.rows:
+            raise TooLargeError(
+                f"The entrywise inequalities have {size.rows:,} entries, and the limit is {self.rows:,}. "
+                "Use fewer, or raise the limit with limits=lk.Limits(rows=...) or --row-limit."
+            )
+        memory = solver.memory(size) + _ROW * size.rows + 32.0 * size.workspace
         if self.memory is None and memory < _ALWAYS_FREE:
             return
         if memory > (limit := default_limit() if self.memory is None else self.memory):
@@ -80,6 +90,8 @@ class ProblemSize:
     """Scalar equalities."""
     workspace: int = 0
     """The entries of all subexpressions together."""
+    rows: int = 0
+    """The entries of the entrywise inequalities."""
 
     def __str__(self) -> str:
         if not self.unknowns and self.workspace:
@@ -158,19 +170,25 @@ def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
             f"The objective {code(model.objective)} varies over a simplex. Bound it by a Scalar "
             "in a constraint, and optimise that."
         )
-    lmis = entries = fourth_powers = equations = 0
-    for constraint in model.constraints.values():
+    lmis = entries = fourth_powers = equations = entrywise = 0
+    for label, constraint in model.constraints.items():
         extra = 0 if constraint.relation == "==" else polya
         own = binding.named(degree(constraint.slack))
         for name in stepping(own):
             own = stepped_degree(own, name)
-        count = count_monomials(vertices, [g and g + extra for g in own.values()])
+        degrees = [g and g + extra for g in own.values()]
+        if max(degrees, default=0) > _HIGHEST_DEGREE:
+            raise TooLargeError(
+                f'constraint "{label}" is a polynomial of degree {max(degrees):,}, and the limit is '
+                f"{_HIGHEST_DEGREE}. Lower the degree or polya, or give the power a parameter of its own."
+            )
+        count = count_monomials(vertices, degrees)
         rows, cols = binding.shape(constraint.slack)
         doubling = 2 if constraint.slack.is_complex else 1
         if constraint.relation == "==":
             equations += count * doubling * rows * cols
         elif constraint.entrywise:
-            entries += count * rows * cols
+            entries, entrywise = entries + count * rows * cols, entrywise + count * rows * cols
         else:
             lmis += count
             entries += count * (doubling * rows) ** 2
@@ -181,7 +199,7 @@ def measure(model: Model, binding: Binding, polya: int) -> ProblemSize:
         if not symbol.given
     )
     workspace = sum(rows * cols for rows, cols in map(binding.shape, model.nodes))
-    return ProblemSize(lmis, unknowns, entries, fourth_powers, equations, workspace)
+    return ProblemSize(lmis, unknowns, entries, fourth_powers, equations, workspace, entrywise)
 
 
 def least_size(model: Model, binding: Binding) -> ProblemSize:

@@ -75,7 +75,14 @@ class _Fit:
             for own in (weighted, entries)
         )
         sparse = first.T.tocsr() @ second + _RIDGE * scipy.sparse.eye_array(count)
-        return scipy.sparse.linalg.splu(sparse.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(right)
+        # An unknown that stands in every row makes a dense column. COLAMD puts such columns last at
+        # once, where the minimum degree ordering takes quadratic time.
+        options = {
+            "permc_spec": "COLAMD",
+            "diag_pivot_thresh": 0,
+            "options": {"SymmetricMode": True},
+        }
+        return scipy.sparse.linalg.splu(sparse.tocsc(), **options).solve(right)
 
 
 def _table(stacks: Any, rows: Any, cols: Any, firsts: Any, seconds: Any, signs: Any) -> Array:
