@@ -1,5 +1,6 @@
 """The problem that users hold."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
@@ -117,11 +118,14 @@ class Problem:
         A `rough` solve is for scouting: its point is checked as always, but is only near the optimum,
         and it gives up sooner. So its status is mostly "feasible" or "unknown".
         """
+        if time_limit is not None:
+            # Loading a solver takes a moment once in each process, which should not count.
+            choose_backend(solver, ProblemSize(0, 0, 0, 0, 0))
+        start = time.monotonic()
         compiled = self._compile(data, polya, limits, solver)
-        return compiled.solve(
-            solver=solver, time_limit=time_limit, verbose=verbose, solver_options=solver_options,
-            rough=rough,
-        )  # fmt: skip
+        return compiled._solve(
+            solver, time_limit, verbose, solver_options, is_brief=rough, is_rough=rough, start=start
+        )
 
     def compile(
         self, data: Mapping[Any, Any] | None = None, *, polya: int = 0, limits: Limits | None = None
@@ -272,6 +276,7 @@ class CompiledProblem:
         *,
         is_brief: bool = False,
         is_rough: bool = False,
+        start: float | None = None,
     ) -> Solution:
         backend, lowered = choose_backend(solver, self.size), self._lowered
         self._limits.check(self.size, backend)
@@ -279,7 +284,7 @@ class CompiledProblem:
         options = Options(
             backend, time_limit, verbose, solver_options or {}, room, is_brief, is_rough
         )
-        verdict, plain = decide(lowered, options), (lowered.model, lowered.binding)
+        verdict, plain = decide(lowered, options, start), (lowered.model, lowered.binding)
         return Solution(*plain, lowered.polya, options, verdict, self._instance)
 
 

@@ -42,6 +42,8 @@ class Ledger:
         self.best: Examined | None = None
         self.bound: Bound | None = None
         self.is_refuted = False
+        self.conflict: frozenset[str] = frozenset()
+        """The constraints that the certificate of infeasibility uses."""
         self.has_ray = False
 
     @property
@@ -108,7 +110,8 @@ class Ledger:
 
     def offer_certificate(self, found: Balance) -> bool:
         """Check a certificate of infeasibility, and tell whether one has passed."""
-        self.is_refuted = self.is_refuted or refutes(self.statement, found)
+        if not self.is_refuted and refutes(self.statement, found):
+            self.is_refuted, self.conflict = True, frozenset(name for name, _ in found.factors)
         return self.is_refuted
 
     def offer_ray(self, ray: Sharpened) -> bool:

@@ -1,6 +1,10 @@
 """Explain a verdict, and prove a point in exact arithmetic."""
 
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from lmikit.algebra.interpret import Binding, Values
 from lmikit.compiler.lower import lower
@@ -12,6 +16,7 @@ from lmikit.solving.runner import Options
 from lmikit.solving.strategy import Verdict, decide
 
 _ACTIVE = 1e-5
+_LEAST_GROUP = 4
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class Explanation:
 def explain(
     model: Model, binding: Binding, polya: int, options: Options, verdict: Verdict
 ) -> Explanation:
-    """Return the explanation. For an infeasible problem it solves once for each constraint."""
+    """Return the explanation. For an infeasible problem it solves parts of the problem."""
     if verdict.report is not None:
         findings = verdict.report.findings
         return Explanation(
@@ -60,15 +65,42 @@ def explain(
         )
     if verdict.status != "infeasible":
         return Explanation(verdict.status, log=verdict.log)
-    conflict, minimal = [name for name in model.constraints if not name.startswith(HIDDEN)], True
-    for name in conflict[::-1]:
-        rest = [other for other in conflict if other != name]
-        status = (
-            decide(lower(model.only(rest), binding, polya), options).status if rest else "feasible"
-        )
-        conflict = rest if status == "infeasible" else conflict
-        minimal &= status != "unknown"
-    return Explanation(verdict.status, tuple(conflict), minimal, log=verdict.log)
+    deadline = time.monotonic() + (options.time_limit or np.inf)
+
+    def status_of(names: list[str]) -> str:
+        if not names or (left := deadline - time.monotonic()) <= 0:
+            return "unknown" if names else "feasible"
+        own = replace(options, time_limit=left if left < np.inf else None)
+        return decide(lower(model.only(names), binding, polya), own).status
+
+    names = [name for name in model.constraints if not name.startswith(HIDDEN)]
+    if verdict.conflict <= set(names):
+        names = [name for name in names if name in verdict.conflict]
+    conflict, minimal = _least_conflict(names, status_of)
+    return Explanation(verdict.status, conflict, minimal, log=verdict.log)
+
+
+def _least_conflict(
+    names: list[str], status_of: Callable[[list[str]], str]
+) -> tuple[tuple[str, ...], bool]:
+    """Return a subset of some conflicting constraints that still conflicts, and whether it is minimal.
+
+    Whole groups are dropped, and halved where that fails. So k of n constraints take about k·log n solves.
+    """
+    conflict, minimal, groups = names, True, [names]
+    while groups:
+        group = groups.pop()
+        dropped = set(group)
+        # A small group is not tried as a whole, since in a large conflict that mostly fails.
+        is_tried = len(group) == 1 or len(group) >= _LEAST_GROUP
+        status = status_of(rest := [n for n in conflict if n not in dropped]) if is_tried else ""
+        if status == "infeasible":
+            conflict = rest
+        elif len(group) > 1:
+            groups += [group[: len(group) // 2], group[len(group) // 2 :]]
+        else:
+            minimal &= status != "unknown"
+    return tuple(conflict), minimal
 
 
 @dataclass(frozen=True)

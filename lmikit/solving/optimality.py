@@ -189,7 +189,7 @@ class Optimality:
                 self.feasibility.offer_certificate(frame, list(answer.duals))
             centre = self._centre(frame, answer)
             point = self._move_inside(centre, x) if centre and x is not None else None
-        if answer.duals is not None and self.ledger.anchor:
+        if answer.duals is not None and self.ledger.anchor and self.runner.has_time:
             self._consider(frame, list(answer.duals))
         return point
 

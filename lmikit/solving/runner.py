@@ -55,10 +55,10 @@ class Options:
 class Runner:
     """Makes the solver calls of one solve, within one time limit, and logs them."""
 
-    def __init__(self, options: Options, threads: int) -> None:
+    def __init__(self, options: Options, threads: int, start: float | None = None) -> None:
         self.options, self.threads = options, threads
         self.backend, self.solver_options = options.backend, options.solver_options
-        self.deadline = Settings(time_limit=options.time_limit).deadline()
+        self.deadline = (start or time.monotonic()) + (options.time_limit or np.inf)
         self.log: list[str] = []
         self.first_status: str | None = None
 

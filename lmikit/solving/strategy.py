@@ -45,6 +45,7 @@ class Verdict:
     duals: dict[str, dict[Monomial, Array]] = field(default_factory=dict)
     unsharpened: Multipliers | None = None
     """The multipliers of a large problem that could not make it optimal. `bounded_gap` takes them."""
+    conflict: frozenset[str] = frozenset()
 
     @property
     def values(self) -> Values | None:
@@ -57,13 +58,16 @@ class Verdict:
         return self.point and self.point.report
 
 
-def decide(lowered: Lowered, options: Options) -> Verdict:
-    """Solve a problem and return the status that the evidence supports."""
+def decide(lowered: Lowered, options: Options, start: float | None = None) -> Verdict:
+    """Return the status that the evidence supports. The time limit counts from `start`, or from now."""
     with blas_threads() as threads:
-        runner = Runner(options, threads)
+        runner = Runner(options, threads, start)
         natural = proposer_for(lowered, runner.deadline)
         ledger, verdict = natural.ledger, None
         searches: list[Optimality] = []
+        if not runner.has_time:
+            runner.note("the time limit was reached before a solver ran")
+            return _verdict(ledger, runner)
         for translation in _ways(natural.translation, runner, searches):
             before = ledger.status, ledger.cost
             searches.append(
@@ -165,7 +169,14 @@ def _is_drastic(problem: Scaled) -> bool:
 def _verdict(ledger: Ledger, runner: Runner) -> Verdict:
     point = ledger.best if ledger.status in ("optimal", "feasible") else None
     claimed = runner.first_status or "not run"
-    return Verdict(ledger.status, tuple(runner.log), runner.backend.name, claimed, point)
+    return Verdict(
+        ledger.status,
+        tuple(runner.log),
+        runner.backend.name,
+        claimed,
+        point,
+        conflict=ledger.conflict,
+    )
 
 
 def _with_bound(verdict: Verdict, ledger: Ledger, searches: list[Optimality]) -> Verdict:
