@@ -180,7 +180,8 @@ class Expander:
         if value in self.scalars:
             return self.scalars[value]
         if value.free_symbols.isdisjoint(self.scalars):
-            return as_expr(value)
+            # A fraction here was made from the digits of floats, so rounding it loses nothing of the user's.
+            return as_expr(float(value) if value.is_Rational else value)
         args = [self._number(arg) for arg in value.args]
         if value.is_Add or value.is_Mul or value.is_Pow:
             return reduce(add if value.is_Add else mul if value.is_Mul else pow, args)

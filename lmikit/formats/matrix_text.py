@@ -43,9 +43,17 @@ def parse_number(text: str) -> Any:
             "," in text or " " in text.strip()
         )
         raise ModelError(f"{shortened(text)} is not a number.{hint}") from None
-    if re.fullmatch("[+-]?[0-9]+/[0-9]+", text):
-        warn_of_rounding(Fraction(text), np.array(value), "The data")
+    if (meant := _exact_value(text)) is not None:
+        warn_of_rounding(meant, np.array(value), "The data")
     return value
+
+
+def _exact_value(text: str) -> Fraction | None:
+    """Return the value of a fraction, or of a power of whole numbers plus a whole number."""
+    if re.fullmatch("[+-]?[0-9]+/[0-9]+", text):
+        return Fraction(text)
+    found = re.fullmatch(r"([0-9]+)\^([0-9]{1,4})([+-][0-9]+)", text.replace(" ", ""))
+    return found and Fraction(int(found[1]) ** int(found[2]) + int(found[3]))
 
 
 def parse_matrix(text: str) -> Any:
@@ -72,6 +80,8 @@ def parse_matrix(text: str) -> Any:
 
 def parse_csv(text: str, name: str = "The table") -> list[list[complex]]:
     """Return the one matrix in a table, after any title and header lines. Raises ModelError."""
+    if text.lstrip().lower().startswith("%%matrixmarket"):
+        raise ModelError("this is a Matrix Market file, not a table. Read it with scipy.io.mmread.")
     if _BARE.fullmatch(text) and text.strip():
         # NumPy's reader is far quicker, and leaves whatever is irregular to the rest.
         with suppress(ValueError):
@@ -142,8 +152,11 @@ def _has_values(cells: list[str], delimiter: str, width: int) -> bool:
     """Tell whether a heading could be a row of the matrix, as one with pi or sqrt(2) could."""
     count = 0
     for cell in cells:
+        # A spreadsheet may put a number in quotes or after a currency sign, or write ½ or TRUE.
+        bare = cell.strip("[]'\"=$€£% ")
         with suppress(ModelError):
-            parse_number(cell.strip("[]"))
+            if not (bare.isnumeric() or bare.lower() in ("true", "false")):
+                parse_number(bare)
             count += 1
     # Among words that spaces part, a single number is likely to belong to a title.
     return count >= (max(width - 1, 1) if delimiter == " " else 1)

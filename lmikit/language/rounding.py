@@ -12,7 +12,7 @@ import numpy as np
 LARGEST_EXACT = 2.0**53
 """Floats hold every whole number up to this one."""
 _TINY = re.compile(r"(?<![\w.])([0-9.]+[eE]-[0-9]{3,}|0?\.0{300}[0-9]*)")
-_LONG_INTEGER = re.compile(r"(?<![\w.])[0-9]{16,300}(?![\w.])")
+_LONG_INTEGER = re.compile(r"(?<![\w.])([0-9]{16,300})(\.0*)?(?![\w.])")
 
 
 def warn_of_rounding(given: Any, floats: Any, name: str) -> None:
@@ -27,7 +27,7 @@ def warn_of_rounding(given: Any, floats: Any, name: str) -> None:
     else:
         return
     if changed:
-        _warn(f"{name} has the number {changed[0]}", float(changed[1].real))
+        _warn(f"{name} has the number {changed[0]!s}", float(changed[1].real))
 
 
 def _is_changed(entry: Any, number: float) -> bool:
@@ -45,7 +45,7 @@ def warn_of_literals(text: str, name: str, *, reads_integers: bool = False) -> N
     may_be_tiny = "0" * 300 in text or any(re.search(f"{e}-[0-9]{{3}}", text) for e in "eE")
     tiny = _TINY.findall(text) if may_be_tiny else []
     lost = [x for x in tiny if re.match(r"0*\.?0*[1-9]", x) and x.count(".") < 2 and not float(x)]
-    whole = [] if reads_integers else _LONG_INTEGER.findall(text)
+    whole = [] if reads_integers else [digits for digits, _ in _LONG_INTEGER.findall(text)]
     for literal in [*lost, *(x for x in whole if int(x) != float(x))][:1]:
         _warn(f"{name} has the number {literal}", float(literal))
 

@@ -99,7 +99,7 @@ class LatexPrinter(Printer):
         return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
 
     def times(self, left: str, right: str, *, scalar: bool) -> str:
-        if re.match(r"\{?\d", right):
+        if re.match(r"\{?\d", right) or (left[-1].isdigit() and re.match(r"\\frac\{\d", right)):
             return rf"{left} \cdot {right}"
         ends_in_a_word = re.search(r"\\mathit\{[^{}]*\}$", left)
         return rf"{left}\, {right}" if ends_in_a_word else f"{left} {right}"

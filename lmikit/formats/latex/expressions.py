@@ -93,6 +93,7 @@ class Translator:
                 operator, k = _INFIX[atom.text], k + 1
                 self.put(operator, atom)
             elif k:
+                _refuse_a_mixed_number(atoms[k - 1], atom)
                 self._check_neighbour(atom, is_after_slash=operator == " / ")
                 operator = " * "
                 self.put(operator, atom)
@@ -384,6 +385,12 @@ class Translator:
         self.indices = outer | (self.indices - {*(running or [ranges.conditions[0].left])})
         self.sets += ranges.sets
         self._summed |= {*running, *(each.left for each in ranges.conditions[:1])}
+
+
+def _refuse_a_mixed_number(before: Atom, atom: Atom) -> None:
+    is_number = atom.text == r"\frac" and all(a.is_digit for part in atom.parts for a in part)
+    if is_number and before.text.isdigit() and not before.has_scripts:
+        raise Fault(atom.position, r"this could be a mixed number or a product. Write + or \cdot.")
 
 
 def _refusal(atom: Atom) -> str:

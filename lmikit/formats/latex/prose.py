@@ -19,6 +19,7 @@ from lmikit.problem import Problem
 _TURNS = re.compile(
     r"\b(some|exists?|exist|least one|most one|except|unless|not|but|other than|or|if|when)\W*$"
 )
+_SELECTS = re.compile(r"\bfor (?:all |every |each )?(even|odd|prime|other|second|third)\b[\w ]*$")
 _OBJECTIVE = re.compile(r"\b(min|max)imi[sz](e|ing)\W*$", re.IGNORECASE)
 
 
@@ -27,7 +28,7 @@ def with_ranges(paper: Paper, display: Display) -> list[Statement | Fault]:
     found = list(paper.statements(display))
     for formula in _around(display):
         ranges = paper.of_kind("indices", [formula]) + paper.of_kind("interval", [formula])
-        if ranges and (turn := _TURNS.search(formula.prose)):
+        if turn := _SELECTS.search(formula.prose) or (ranges and _TURNS.search(formula.prose)):
             text = (
                 f'"{turn[1]}" makes this other than a range for all of which the display holds. Put '
                 "the range that is meant in the display."

@@ -152,6 +152,10 @@ class Ranges:
         if any(a is not None and b is not None and b - a != 1 for a, b in pairwise(places)):
             raise Fault(position, "the values of an index must follow one another.")
         low, high = places[0] or 0, places[-1]
+        if _descends(low, high):
+            raise Fault(
+                position, r"this range counts down. Write it upwards, as in i = 1, \dots, N."
+            )
         for index in [each for each in indices if each not in indices_in(low, high)]:
             self.named.append(index)
             self._add(Condition(index, ">=", low), position)
@@ -194,6 +198,13 @@ class Ranges:
                     f"{index.extent}. Mend its count, or number a family from 1.",
                 )
         self.conditions.append(condition)
+
+
+def _descends(first: Any, last: Any) -> bool:
+    """Tell whether a range starts above its end, for all large sizes. One such as i + 1, ..., N does not."""
+    length = sympy.expand(last - first)
+    large = dict.fromkeys(length.free_symbols - set(indices_in(length)), 10**6)
+    return bool(length.subs(large | dict.fromkeys(indices_in(length), 10**3)) < 0)
 
 
 def check_sets(sets: list[tuple[IndexSymbol, Atoms]]) -> list[Fault]:

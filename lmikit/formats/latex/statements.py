@@ -97,6 +97,8 @@ class _Sentence:
             is_inner_dots = is_dots(atoms) and 0 < k < len(listed) - 1
             if self.mode != "find" or not (is_inner_dots or is_a_name(atoms, self.table)):
                 text = r"this formula has no relation. Is \prec 0 or \succ 0 missing after it?"
+                if is_a_name(atoms, self.table):
+                    text += r" After \forall, only an index, a simplex or a parameter can stand."
                 self.found.append(Fault(atoms[0].position, text))
                 return
         self._check_sought(listed)

@@ -129,3 +129,22 @@ def test_a_fraction_in_a_sympy_formula_stays_exact():
     problem = lk.Problem([x >= sympy.Symbol("h") / 3])
     assert not problem.check({"x": 1 / 3}, {"h": 1})
     assert problem.check({"x": np.nextafter(1 / 3, 1)}, {"h": 1})
+
+
+@pytest.mark.parametrize("row", ["'1','2'", '="1",="2"', "½,¼", "$1,$2", "TRUE,FALSE"])
+def test_a_heading_that_a_spreadsheet_may_mean_as_numbers_is_reported(row, file):
+    with pytest.warns(UserWarning, match="skipped as a heading"):
+        lk.load_data(file("A.csv", f"{row}\n3,4\n"))
+
+
+def test_a_matrix_market_file_is_not_read_as_a_table(file):
+    with pytest.raises(lk.ModelError, match="Matrix Market"):
+        lk.load_data(file("A.csv", "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 5\n"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("c.csv", f"{2**53 + 1}.0"), ("c.json", '{"c": "2^53+1"}')]
+)
+def test_a_whole_number_in_another_spelling_is_not_rounded_in_silence(name, text, file):
+    with pytest.warns(UserWarning, match="no float equals"):
+        lk.load_data(file(name, text))

@@ -170,3 +170,19 @@ def test_what_is_left_out_gets_a_warning(latex, words):
 )
 def test_what_is_harmless_gets_no_warning(latex):
     assert lk.compare(read(latex), lk.parse(f"{DECLARE}\nP > 0"))
+
+
+@pytest.mark.parametrize(
+    "latex",
+    [
+        r"S_i \succ 0, \ i = N, \dots, 1",
+        r"S_i \succ 0, \ i = 3, \dots, 1",
+        r"\[ S_i \succ 0 \] for $i = N, \dots, 2$.",
+        r"\[ S_i \succ 0 \] for all even $i = 1, \dots, N$.",
+        r"\[ S_i \succ 0 \] for all odd $i$.",
+        r"t \ge 2\frac{1}{2}",
+    ],
+)
+def test_a_form_with_another_likely_reading_is_refused(latex):
+    assert read(latex) is None
+    assert read(r"\[ S_i \succ 0 \] for all $i = 2, \dots, N$.") is not None
