@@ -34,7 +34,7 @@ def band_edges(band: Any, dt: Any) -> tuple[float, float]:
     They are rounded outwards. None is every frequency. Raises ModelError for a band that is empty,
     reversed or past the Nyquist frequency.
 
-    >>> band_edges((0, 5), dt=0.1)
+    >>> band_edges((0, 4), dt=0.125)
     (0.0, 0.5)
     """
     top, period = (np.pi, float(dt)) if is_discrete(dt) else (np.inf, 1.0)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from filters.model import Bounds, Filter, Plant, rational, rounded, stacked
 from filters.sampled.error_system import ErrorSystem, Frame, augmented, rationals_of
@@ -60,8 +61,8 @@ def connect(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMATES) -> Co
 def assumption(mismatch: float) -> tuple[str, ...]:
     """Return what a result must say of a cancellation that is off by this share."""
     sentence = (
-        "Assumed: the filter cancels the plant's modes that are not stable. As floats it does so for "
-        f"an A and L that differ from yours by {mismatch:.1e} of their size."
+        "Assumed: the filter cancels the plant's modes that are not stable, or that rounding A could make "
+        f"so. As floats it does so for an A and L that differ from yours by {mismatch:.1e} of their size."
     )
     return (sentence,) if mismatch else ()
 
@@ -75,6 +76,9 @@ def is_clearly_stable(plant: Plant) -> bool:
     if margin <= 0 or margin > _ROUNDING * np.linalg.norm(_balanced(plant.A), np.inf):
         return margin > 0
     signs = np.random.default_rng(0).choice([-1, 1], (_ROUNDINGS, *plant.A.shape))
+    # A diagonal entry that is a pole by itself was given as that pole, and is taken as it is.
+    _, groups = connected_components(plant.A != 0, connection="strong")
+    signs = signs * ~np.diag(np.bincount(groups)[groups] == 1)
     others = (plant.A * (1 + _LAST_BITS * sign) for sign in (*signs, *-signs))
     return all(oracles.is_stable(A, dt=plant.dt) for A in others)
 

@@ -53,3 +53,13 @@ def test_the_lemma_covers_both_edges_of_every_band(dt):
                     z = mpmath.expj(edge * dt) if dt else 1j * edge
                     form = first * abs(z) ** 2 + 2 * (z.conjugate() * coupling).real + corner
                     assert form.real >= 0, (band, edge)
+
+
+@pytest.mark.parametrize(("bits", "mismatch"), [(50, 1e-9), (52, 0)])
+def test_nothing_is_assumed_of_a_pole_that_is_given_a_few_bits_inside(bits, mismatch):
+    a = 1 - 2.0**-bits
+    f = Filter(a - 0.3 - mismatch, 0.3, 1, dt=True)
+    at_one = abs(1 - Fraction(0.3) / (1 - Fraction(f.A.item()))) / (1 - Fraction(a))
+    found = filters.analyze(Plant(a, 1, 1, 0, 1, dt=True), f, time_limit=3)
+    assert not any("Assumed" in note for note in found.notes)
+    assert found.hinf is None or found.hinf >= at_one
