@@ -93,9 +93,10 @@ def _bind(model: Model, data: dict[str, Any], admit: Callable[[Binding], None]) 
             f'Nothing fixes the number of vertices of {name}. Add it to the data: {{"{name}": 2}}.'
         )
     binding = Binding(sizes.values, with_helpers(model, vertices), {})
-    if outlined := [s for s in given if any(is_large(a.shape) for a in raw[s.name].values())]:
+    if any(map(is_large, shapes.values())):
         admit(binding)
-        raw |= {s.name: read_members(s, data[s.name], vertices, sizes) for s in outlined}
+    outlined = [s for s in given if any(is_large(a.shape) for a in raw[s.name].values())]
+    raw |= {s.name: read_members(s, data[s.name], vertices, sizes) for s in outlined}
     values = {s.name: _shaped(s, raw[s.name], shapes[s.name], sizes) for s in given}
     if model.is_plain:
         check_sizes(model, binding)
@@ -105,6 +106,7 @@ def _bind(model: Model, data: dict[str, Any], admit: Callable[[Binding], None]) 
 def _shaped(
     symbol: Symbol, parts: Mapping[Any, Array], shape: Any, sizes: Sizes
 ) -> dict[Any, Array]:
+    check_dense(shape, symbol.name)
     return {key: shaped(member(symbol, key), part, shape, sizes) for key, part in parts.items()}
 
 

@@ -67,10 +67,12 @@ class Limits:
         if self.memory is None and memory < _ALWAYS_FREE:
             return
         if memory > (limit := default_limit() if self.memory is None else self.memory):
+            is_workspace = 64.0 * size.workspace > memory and size.unknowns > 0
+            cause = is_workspace * " Most of it is for a large subexpression, such as a kron."
             raise TooLargeError(
                 f"The problem is too large: {size}. It needs about {memory / 1e9:,.3g} GB of memory "
-                f"on {solver.name}, and the limit is {limit / 1e9:.3g} GB. "
-                "Make it smaller, or raise the limit with "
+                f"on {solver.name}, and the limit is {limit / 1e9:.3g} GB."
+                f"{cause} Make it smaller, or raise the limit with "
                 "limits=lk.Limits(memory=bytes) or --memory-limit."
             )
 

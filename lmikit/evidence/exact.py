@@ -12,6 +12,9 @@ from lmikit.algebra.interpret import Arithmetic, Values, apply_function
 from lmikit.algebra.polynomial import Monomial
 from lmikit.language import Array, Symbol
 
+_MOST_BITS = 2e7
+"""An exact inverse or power of so many bits takes about a second, in a call that cannot be interrupted."""
+
 
 @dataclass(slots=True)
 class Exact:
@@ -146,6 +149,17 @@ def _diagonal(matrix: fmpq_mat) -> fmpq_mat:
     return result
 
 
+def exact_exponent(name: str, args: Sequence[Exact]) -> int | None:
+    """Return the whole exponent of an inverse or a power, or None if its value is taken in floats."""
+    exponent = -1.0 if name == "inv" else args[1].floats().item() if name == "power" else 0.5
+    if not (isinstance(exponent, float) and exponent.is_integer()):
+        return None
+    numerators = args[0].embedded().numer_denom()[0]
+    factors = abs(exponent) * (numerators.nrows() if exponent < 0 else 1)
+    bits = factors * sum(entry.bit_length() for entry in numerators.entries())
+    return int(exponent) if bits <= _MOST_BITS else None
+
+
 class Rationals(Arithmetic[Exact]):
     """Arithmetic with no rounding. Each unknown is the exact sum of its values in `parts`.
 
@@ -197,10 +211,9 @@ class Rationals(Arithmetic[Exact]):
         return column.H @ second.each(lambda part: fmpq_mat(count, 1, part.entries()))
 
     def function(self, name: str, args: Sequence[Exact]) -> Exact:
-        exponent = -1.0 if name == "inv" else args[1].floats().item() if name == "power" else 0.5
-        if not (isinstance(exponent, float) and exponent.is_integer()):
+        if (exponent := exact_exponent(name, args)) is None:
             return exact(apply_function(name, [arg.floats() for arg in args]))
-        result, size = args[0].embedded() ** int(exponent), args[0].real.nrows()
+        result, size = args[0].embedded() ** exponent, args[0].real.nrows()
         if args[0].imaginary is None:
             return Exact(result)
         top, bottom = range(size), range(size, 2 * size)

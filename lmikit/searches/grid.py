@@ -14,6 +14,8 @@ from lmikit.searches.trials import Point, SearchResult, Target, Trial, make_task
 
 _LARGEST_GRID = 10_000_000
 """Each trial keeps its solution, so a larger sweep would not fit in memory."""
+_ROUNDING_REACH = 1e-6
+"""The rounding of the data moves the edge of feasibility by less than this share of its value."""
 
 
 def interval(name: str, ends: Any) -> tuple[float, float]:
@@ -58,6 +60,8 @@ def bisect(
     with recording(steps + 2, progress) as record:
         low, high = (record.add(task({name: end})) for end in (first, last))
         record.result()
+        if task.is_late and "unknown" in (low.status, high.status):
+            raise SolverError("The time ran out before both ends were solved. Raise time_limit.")
         if low.is_feasible == high.is_feasible:
             raise (SolverError if "unknown" in (low.status, high.status) else ModelError)(
                 f"The problem is {low.status} at {name} = {first:g} and {high.status} at {last:g}. "
@@ -75,6 +79,13 @@ def bisect(
     if not result.ok or len(result.trials) < 2:
         return result
     good, *_, bad = _unsettled(record.trials, name, direction)
+    # A trial just past the edge can owe its point to the rounding of the data, and proves nothing.
+    near = _ROUNDING_REACH * abs(good.point[name])
+    sure = [t for t in record.trials if t.is_feasible and not t.needs_rounding]
+    sure = [t for t in sure if abs(t.point[name] - good.point[name]) <= near]
+    if good.needs_rounding and sure:
+        good = max(sure, key=lambda trial: direction * trial.point[name])
+        result = replace(result, best=good)
     beyond = direction * inf if bad.status == "unknown" else bad.point[name]
     return replace(result, bracket=(min(good.point[name], beyond), max(good.point[name], beyond)))
 

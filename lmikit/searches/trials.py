@@ -48,6 +48,12 @@ class Trial:
         return "unknown" if self.solution is None else self.solution.status
 
     @property
+    def needs_rounding(self) -> bool:
+        """Whether its point meets the constraints only up to the rounding of the data."""
+        point = self.solution and self.solution._verdict.point
+        return bool(point and point.needs_rounding)
+
+    @property
     def is_feasible(self) -> bool:
         """Whether the constraints are proved to have a solution, as an unbounded problem's are too."""
         return self.ok or self.status == "unbounded"
@@ -100,7 +106,9 @@ class SearchResult:
         if self.best is None:
             advice = "Widen the range."
             if self.undecided:
-                advice = f"{len(self.undecided)} are undecided, not infeasible: see their logs."
+                advice = (
+                    f"{len(self.undecided)} are undecided, not infeasible. See result.undecided."
+                )
             raise SolverError(
                 f"None of the {len(self.trials)} trials has a checked point. {advice}"
             )

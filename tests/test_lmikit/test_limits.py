@@ -53,3 +53,25 @@ def test_a_small_conflict_among_many_constraints_takes_few_solves():
     xs, solver = [lk.Scalar(f"x{k}") for k in range(100)], Counting()
     found = lk.Problem([*(x >= 1 for x in xs), xs[30] <= 0]).solve(solver=solver).explain()
     assert (found.conflict, found.minimal) == (("c31", "c101"), True) and solver.calls < 40
+
+
+def test_a_plain_zero_of_a_huge_size_is_refused():
+    problem = lk.parse("size n; given A: n x n; find P: symmetric n; A'P + P A < 0")
+    with pytest.raises(lk.TooLargeError):
+        problem.solve({"A": 0, "n": 300_000})
+
+
+def test_a_large_inverse_is_taken_in_floats():
+    A = np.random.default_rng(0).standard_normal((120, 120)) / 11 - 1.5 * np.eye(120)
+    problem = lk.parse("size n; given A: n x n; find x: scalar; minimize x; x > tr(inv(A))")
+    assert problem.solve({"A": A}).value == pytest.approx(
+        np.sum(1 / np.linalg.eigvals(A)).real, 1e-5
+    )
+
+
+def test_a_bracket_owes_nothing_to_the_rounding_of_a_midpoint():
+    problem = lk.parse("given c: scalar; find x: scalar; c x >= 1; x <= 1")
+    low, high = lk.bisect(
+        problem, over={"c": (0.99, 1.02)}, tolerance=1e-14, solver="cvxopt"
+    ).bracket
+    assert low <= 1 <= high
