@@ -11,13 +11,15 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    ["errors", "caching", "memory", "process", "printing"],
+    ["errors", "budget", "caching", "memory", "process", "printing"],
     ["language", "timebase", "files"],
     ["algebra", "regions", "lemmas"],
     ["evidence"],
     ["compiler", "oracles"],
     ["backends"],
+    ["rational"],
     ["sharpening"],
+    ["proofs"],
     ["solving"],
     ["problem"],
     ["searches", "derive"],

@@ -1,0 +1,1 @@
+"""Proofs that can leave the process: their files, and the stand-alone checker for them."""
