@@ -1,9 +1,10 @@
 """Matrices of rational numbers, on FLINT. Every float is taken as the rational that it is."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add, mul
+from typing import Any
 
 import numpy as np
 from flint import fmpq_mat, fmpz_mat
@@ -65,6 +66,11 @@ class Exact:
             return self.real
         return joined([[self.real, -self.imaginary], [self.imaginary, self.real]])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # FLINT's matrices cannot be pickled, but their entries can.
+        parts = [self.real] if self.imaginary is None else self.parts
+        return _from_entries, (self.shape, [part.entries() for part in parts])
+
     def is_zero(self) -> bool:
         """Tell whether every entry is 0."""
         return not any(entry for part in self.parts for entry in part.entries())
@@ -75,13 +81,31 @@ class Exact:
         return real if self.imaginary is None else real + 1j * nearest_floats(self.imaginary)
 
 
-def exact(matrix: Array) -> Exact:
+ExactValues = Mapping[str, Mapping[Monomial, Exact]]
+"""Each unknown's coefficients, in rational numbers."""
+
+
+def _from_entries(shape: tuple[int, int], parts: list[Any]) -> Exact:
+    return Exact(*(fmpq_mat(*shape, entries) for entries in parts))
+
+
+def exact_values(*parts: Values) -> ExactValues:
+    """Return the exact sum of some values of the unknowns."""
+    return {
+        name: {key: exact_sum(part[name][key] for part in parts) for key in own}
+        for name, own in parts[0].items()
+    }
+
+
+def exact(matrix: Array | Exact) -> Exact:
     """Return the rational numbers that some floats are."""
+    if isinstance(matrix, Exact):
+        return matrix
     is_complex = matrix.dtype.kind == "c" and matrix.imag.any()
     return Exact(_rationals(matrix.real), _rationals(matrix.imag) if is_complex else None)
 
 
-def exact_sum(parts: Iterable[Array]) -> Exact:
+def exact_sum(parts: Iterable[Array | Exact]) -> Exact:
     """Return the sum of float matrices with no rounding. This is how evidence gets more digits."""
     return reduce(add, map(exact, parts))
 
@@ -166,7 +190,7 @@ class Rationals(Arithmetic[Exact]):
     An irrational function of given scalars, such as cos θ, counts as data: its float is taken.
     """
 
-    def __init__(self, *parts: Values) -> None:
+    def __init__(self, *parts: Values | ExactValues) -> None:
         self.parts = parts
 
     def constant(self, value: Array) -> Exact:

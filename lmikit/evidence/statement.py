@@ -1,6 +1,6 @@
 """A problem as the user stated it, evaluated exactly and by the size of its terms."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from itertools import product
 from typing import Any
 
@@ -12,13 +12,15 @@ from lmikit.algebra.interpret import Arithmetic, Binding, Interpreter, Values
 from lmikit.algebra.polynomial import Monomial, T
 from lmikit.caching import cached_property
 from lmikit.evidence.definite import EPS
-from lmikit.evidence.exact import Exact, Rationals, exact, exact_sum
+from lmikit.evidence.exact import Exact, ExactValues, Rationals, exact, exact_sum
 from lmikit.evidence.gradient import Backward
 from lmikit.evidence.tape import Step, Tape, run
 from lmikit.language import Array, Model
 
 SHARP = 1e-26
-"""An equation is met sharply if its residual is at most this share of the size of its terms."""
+"""A residual is negligible if it is at most this, relative to the size of its equation's terms."""
+_CONCLUSIVE, _FINEST = 1e-45, 1e-120
+"""The range of `Statement.conclusive`. The squares of finer residuals would underflow."""
 DATA_ROUNDING = 16 * EPS
 """The share of a term that may be blamed on the rounding of its data, if they were rounded."""
 _EXACT_BITS = 40
@@ -43,6 +45,11 @@ class Statement:
         self._tape = Tape()
         self._outputs = self._pieces(Interpreter(self._tape, binding))
 
+    @property
+    def shapes(self) -> dict[Key, tuple[int, int]]:
+        """The shape of each coefficient of each slack. An entrywise inequality is whole here."""
+        return {key: step.shape for key, step in self._outputs.items() if key != OBJECTIVE}
+
     def is_strict(self, key: Key) -> bool:
         """Tell whether a slack must be definite."""
         return self.model.constraints[key[0]].strict
@@ -51,7 +58,7 @@ class Statement:
         """Tell whether a slack must be zero."""
         return self.model.constraints[key[0]].relation == "=="
 
-    def slacks(self, *parts: Values) -> dict[Key, Exact]:
+    def slacks(self, *parts: Values | ExactValues) -> dict[Key, Exact]:
         """Return every slack, and the objective, at the exact sum of some values."""
         found = self._run(Rationals(*parts), self._exact_given)
         for key in found.keys() - {OBJECTIVE}:
@@ -60,9 +67,21 @@ class Statement:
             )
         return self._by_entry(found, _exact_entries)
 
-    def shaken_slacks(self, seed: int, *parts: Values) -> dict[Key, Exact]:
+    def evaluated(
+        self, arithmetic: Arithmetic[Any], names: Collection[str], entries: Callable[[Any], Any]
+    ) -> dict[Key, Any]:
+        """Return the slacks of some constraints in an arithmetic that takes exact matrices as constants."""
+        outputs = {key: step for key, step in self._outputs.items() if key[0] in names}
+        needed = set(outputs.values())
+        for step in reversed(self._tape.varying):
+            needed.update(step.args if step in needed else ())
+        steps = [step for step in self._tape.varying if step in needed]
+        results = run(steps, arithmetic, self._exact_given)
+        return self._by_entry({key: results[step] for key, step in outputs.items()}, entries)
+
+    def shaken_slacks(self, seed: int, point: ExactValues) -> dict[Key, Exact]:
         """Return the same for data that are off at random, by as much as their rounding explains."""
-        shaken = _Shaken(seed, *parts)
+        shaken = _Shaken(seed, point)
         found = self._run(shaken, self._given(shaken))
         return self._by_entry(found, _exact_entries)
 
@@ -123,20 +142,40 @@ class Statement:
         sizes = np.abs(np.concatenate([[1.0], *(value[value != 0] for value in given)]))
         return float(sizes.min() / sizes.max())
 
+    @cached_property
+    def has_rounded_data(self) -> bool:
+        """Whether any constraint holds data that were rounded."""
+        sizes = self.rounded_sizes(self.units)
+        return any(size.any() for key, size in sizes.items() if key != OBJECTIVE)
+
+    @cached_property
+    def conclusive(self) -> float:
+        """The relative residual to which an inexact point, ray or Farkas certificate must be refined.
+
+        False evidence stalls at the problem's true margin. With exact data that can be as small as an
+        eigenvalue of a matrix of whole numbers: about their range to the power of minus its order.
+        """
+        order = max((len(size) for size in self.constant_sizes.values()), default=1)
+        level = EPS * (self.least_share / 4) ** order
+        return _CONCLUSIVE if level > _CONCLUSIVE or self.has_rounded_data else max(level, _FINEST)
+
     def gradient(self, weights: Mapping[Key, Exact]) -> dict[Key, Array]:
         """Return the slopes of Σ Re tr(Zₖᴴ·slackₖ(x)), which are exact before they are rounded."""
-        whole = self._by_matrix(weights, _exact_matrix)
+        return {key: slope.floats() for key, slope in self.exact_gradient(weights).items()}
+
+    def exact_gradient(self, weights: Mapping[Key, Exact]) -> dict[Key, Exact]:
+        """Return the same slopes exactly."""
+        whole = self.by_matrix(weights)
         backward = Backward(self._tape, Rationals(), self._exact_given)
         slopes = backward.slopes((self._outputs[key], Z) for key, Z in whole.items())
-        felt = {
+        return {
             key: slope if self.model.symbols[key[0]].complex else Exact(slope.real)
             for key, slope in slopes.items()
         }
-        return {key: slope.floats() for key, slope in felt.items()}
 
     def weighted_constant(self, weights: Mapping[Key, Exact]) -> fmpq:
         """Return the value of that sum where all unknowns are 0."""
-        whole, do = self._by_matrix(weights, _exact_matrix), Rationals()
+        whole, do = self.by_matrix(weights), Rationals()
         return sum(
             (do.inner(self._at_origin[key], Z).real[0, 0] for key, Z in whole.items()), fmpq(0)
         )
@@ -146,6 +185,10 @@ class Statement:
         whole = self._by_matrix(weights, _float_matrix)
         backward = Backward(self._tape, Magnitudes({}), self._given_sizes)
         return backward.slopes((self._outputs[key], Z) for key, Z in whole.items())
+
+    def by_matrix(self, weights: Mapping[Key, Exact]) -> dict[Key, Exact]:
+        """Return multipliers with those of each entrywise inequality joined in one matrix."""
+        return self._by_matrix(weights, _exact_matrix)
 
     def unit(self, key: Key) -> Array:
         """Return the natural size of each entry of an unknown, or 1 where the entry is always 0."""
@@ -267,8 +310,8 @@ def _is_unrounded(matrix: Array) -> bool:
 class _Shaken(Rationals):
     """Moves each entry of the data that were rounded."""
 
-    def __init__(self, seed: int, *parts: Values) -> None:
-        super().__init__(*parts)
+    def __init__(self, seed: int, point: ExactValues) -> None:
+        super().__init__(point)
         self.generator = np.random.default_rng(seed)
 
     def constant(self, value: Array) -> Exact:
