@@ -147,27 +147,43 @@ def recentre(presolved: Presolved, x: Array, congruences: Sequence[Array]) -> Pr
     return _with_unit_cost(replace(moved, form=form, factor=factor))
 
 
+def with_rows(presolved: Presolved, ranges: Sequence[Array]) -> tuple[Presolved, Array]:
+    """Return the problem with each LMI only on some columns, and the directions that it no longer sees."""
+    smaller = _on_columns(presolved, presolved.origin, ranges)
+    form, factor, _ = _without_unseen(smaller.form)
+    unseen = smaller.form.basis @ factor.unseen
+    unseen = unseen.toarray() if scipy.sparse.issparse(unseen) else unseen
+    return _with_unit_cost(replace(smaller, form=form, factor=factor)), unseen
+
+
+def _on_columns(presolved: Presolved, x: Array, ranges: Sequence[Array]) -> Presolved:
+    """Return the problem with its origin at x and each LMI on some columns. With none it becomes 0 ⪯ 1."""
+    fills = [0 if S.size else 1 for S in ranges]
+    face = presolved.seen_from(x, [S if S.size else np.zeros((len(S), 1)) for S in ranges])
+    pairs = zip(face.form.lmis, fills, strict=True)
+    form = replace(face.form, lmis=[replace(F, constant=F.constant + fill) for F, fill in pairs])
+    return replace(
+        face, form=form, at_zero=[C + fill for C, fill in zip(face.at_zero, fills, strict=True)]
+    )
+
+
 def on_face(presolved: Presolved, x: Array, nullities: Mapping[int, int]) -> Presolved:
     """Return the problem among the points at which some LMIs have the null vectors that they have at x.
 
-    Those LMIs lose as many rows, so x is inside. One that has no row left becomes 0 ⪯ 1.
+    Those LMIs lose as many rows, so x is inside.
     """
     rows, ranges = [np.zeros((0, len(x)))], []
     for k, (lmi, slack) in enumerate(zip(presolved.form.lmis, presolved.slacks(x), strict=True)):
         count, vectors = nullities.get(k, 0), np.linalg.eigh(slack)[1]
         rows.append(lmi.between(presolved.form.layout, vectors, vectors[:, :count], len(x)))
-        ranges.append(vectors[:, count:] if count < lmi.order else np.zeros((lmi.order, 1)))
-    face = presolved.seen_from(x, ranges)
-    fills = [0 if S.any() else 1 for S in ranges]
-    pairs = zip(face.form.lmis, fills, strict=True)
-    lmis = [replace(F, constant=F.constant + fill) for F, fill in pairs]
-    face = replace(face, at_zero=[C + fill for C, fill in zip(face.at_zero, fills, strict=True)])
+        ranges.append(vectors[:, count:])
+    face = _on_columns(presolved, x, ranges)
     form = face.form
     basis = form.basis.toarray() if scipy.sparse.issparse(form.basis) else form.basis
     basis, triangle = np.linalg.qr(basis)
     _, sizes, directions = np.linalg.svd(np.vstack(rows) @ basis)
     rank = int(np.sum(sizes > _FACE_ERROR * max(sizes.max(initial=0), 1)))
     cost = directions[rank:] @ np.linalg.solve(triangle.T, form.cost)
-    form = StandardForm(form.layout, lmis, cost, basis @ directions[rank:].T)
+    form = StandardForm(form.layout, form.lmis, cost, basis @ directions[rank:].T)
     form, factor, _ = _without_unseen(form)
     return _with_unit_cost(replace(face, form=form, factor=factor))
