@@ -16,7 +16,7 @@ from lmikit.compiler.computed import LARGEST_ARGUMENT, computed
 from lmikit.compiler.infer import check_sizes
 from lmikit.compiler.volume import with_volume
 from lmikit.errors import ModelError, TooLargeError, UndefinedError
-from lmikit.evidence.exact import Exact, Rationals
+from lmikit.evidence.exact import Exact, ExactValues, Rationals
 from lmikit.language import Array, Constraint, Expr, Model, Symbol, code
 from lmikit.language.expression import Nonlinear
 from lmikit.language.matrices import Computed
@@ -58,7 +58,9 @@ class Instance:
             return instantiate(self.written, given), None
         return replace(self, given=given, binding=binding), changed
 
-    def exactly(self, node: Expr, unknowns: Values, binding: Binding | None = None) -> Exact:
+    def exactly(
+        self, node: Expr, unknowns: Values | ExactValues, binding: Binding | None = None
+    ) -> Exact:
         """Return the value of a plain expression that depends on no simplex."""
         return Interpreter(Rationals(unknowns), binding or self.binding).plain(node)
 

@@ -1,0 +1,146 @@
+"""The proof that users hold."""
+
+import json
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from fractions import Fraction
+from importlib.resources import files
+from math import inf
+from typing import Any
+
+from lmikit.files import PathLike, write_file
+
+
+class Proof:
+    """What is proved about a problem, in a form that can be checked without lmikit.
+
+    `solution.proof` makes one. Printing it says what is proved, and `save` writes it for the program that
+    `lmikit checker` prints.
+
+    Examples
+    --------
+    >>> import lmikit as lk
+    >>> x = lk.Scalar("x")
+    >>> proof = lk.Problem([3 * x == 1, x >= 0]).solve().proof
+    >>> proof.is_exact
+    True
+    >>> print(proof)
+    The problem is feasible: a rational point meets every constraint exactly.
+    """
+
+    def __init__(self, contents: Mapping[str, Any], *, is_negated: bool = False) -> None:
+        self._contents, self._is_negated = contents, is_negated
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the proof needs neither a radius nor a residual."""
+        return self.radius is None and self.residual is None
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """The lower and the upper bound on the optimum, of which one may be infinite.
+
+        They are None if the problem is infeasible or has no objective. If the proof is not exact, they hold
+        only within its `radius` and its `residual`.
+        """
+        objective = self._contents["objective"]
+        if self._contents["claim"] == "unbounded":
+            low = high = -inf if objective[0] == "minimize" else inf
+        elif "bounds" in self._contents:
+            pairs = zip(self._contents["bounds"], (-inf, inf), strict=True)
+            low, high = (end if text is None else float(Fraction(text)) for text, end in pairs)
+        else:
+            return None
+        return (-high, -low) if self._is_negated else (low, high)
+
+    @property
+    def radius(self) -> float | None:
+        """The size of the unknowns' entries up to which the multipliers prove their claim, or None if any."""
+        return self._number("radius")
+
+    @property
+    def residual(self) -> float | None:
+        """The most by which the point or the ray misses a constraint, or None if it misses none."""
+        return self._number("residual")
+
+    def save(self, path: PathLike) -> None:
+        """Write the problem, its data and the evidence as one JSON file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced if it exists.
+
+        Raises
+        ------
+        ModelError
+            If the file cannot be written.
+        """
+        parts = (f"{json.dumps(key)}: {_laid_out(value)}" for key, value in self._contents.items())
+        write_file(path, "{\n" + ",\n".join(parts) + "\n}\n")
+
+    def __repr__(self) -> str:
+        contents = self._contents
+        has_weights = any(own["degree"] for own in contents["constraints"].values())
+        is_relaxed = has_weights and (
+            contents["claim"] == "infeasible" or "multipliers" in contents
+        )
+        relaxed = (
+            " This is for the LMIs on the polynomials' coefficients, which are only sufficient."
+        )
+        sentences = self._refutation() if contents["claim"] == "infeasible" else self._solution()
+        return sentences + relaxed * is_relaxed
+
+    def _refutation(self) -> str:
+        if self.radius is None:
+            count = len(self._contents["reductions"])
+            steps = f" after {count} step{'s' * (count > 1)} of facial reduction" * bool(count)
+            return f"The problem is infeasible, by an exact Farkas certificate{steps}."
+        margin = self._number("margin")
+        strict = f" and meets each strict inequality by {margin or 0:g} or more" * bool(margin)
+        return (
+            f"No solution has all its entries within {self.radius:g}{strict}. The proof is not exact, as "
+            "the Farkas certificate leaves a small residual."
+        )
+
+    def _solution(self) -> str:
+        how = "exactly" if self.residual is None else f"to within {self.residual:g}"
+        point = f"a rational point meets every constraint {how}"
+        caveat = "" if self.residual is None else " The proof is therefore not exact."
+        if self._contents["claim"] == "unbounded":
+            return f"The problem is unbounded: {point}, and along a ray the objective improves.{caveat}"
+        if self.bounds is None:
+            return f"{'The problem is feasible: a' if self.residual is None else 'A'}{point[1:]}.{caveat}"
+        low, high = _rounded(self.bounds[0], ROUND_FLOOR), _rounded(self.bounds[1], ROUND_CEILING)
+        if "multipliers" not in self._contents:
+            side = f"at most {high}" if self.bounds[0] == -inf else f"at least {low}"
+            return f"The optimum is {side}: {point}. No bound on its other side is proved.{caveat}"
+        start = f"The optimum lies between {low} and {high}: {point}"
+        if self.radius is None:
+            return f"{start}, and exact multipliers show that no solution does better.{caveat}"
+        return (
+            f"{start}, and multipliers show that no solution with all its entries within {self.radius:g} "
+            "does better. The proof is therefore not exact."
+        )
+
+    def _number(self, key: str) -> float | None:
+        text = self._contents.get(key)
+        return None if text is None else float(min(Fraction(text), Fraction(10**308)))
+
+
+def checker_source() -> str:
+    """Return the text of the stand-alone checker."""
+    return files("lmikit.proofs").joinpath("checker.py").read_text(encoding="utf-8")
+
+
+def _rounded(number: float, rounding: str) -> str:
+    return f"{float(Context(10, rounding).create_decimal(number)):.10g}"
+
+
+def _laid_out(value: Any) -> str:
+    """Return JSON with one line for each item of a dict."""
+    if not isinstance(value, dict) or not value:
+        return json.dumps(value)
+    return (
+        "{\n" + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in value.items()) + "\n}"
+    )
