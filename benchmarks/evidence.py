@@ -23,7 +23,7 @@ SIZES = {
     "robust_filter": (3, 10, 20, 30),
     "finite_frequency": (21, 32, 42),
 }
-OFFERS = ("point", "ray", "bound", "certificate", "precise_certificate", "contradiction")
+OFFERS = ("point", "ray", "bound", "certificate", "contradiction")
 """All evidence reaches the checker through these."""
 
 

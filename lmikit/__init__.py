@@ -44,6 +44,7 @@ from lmikit.language.simplex import Simplex
 from lmikit.language.sizes import dims
 from lmikit.language.symbols import Data, Diagonal, Hermitian, Matrix, Scalar, Skew, Symmetric
 from lmikit.problem import CompiledProblem, Problem
+from lmikit.proofs.proof import Proof
 from lmikit.searches.grid import bisect, sweep
 from lmikit.searches.local import search
 from lmikit.searches.trials import SearchResult
@@ -72,6 +73,7 @@ __all__ = [
     "ModelError",
     "Parameter",
     "Problem",
+    "Proof",
     "Scalar",
     "SearchResult",
     "Settings",

@@ -26,9 +26,9 @@ from lmikit.language.entrywise import restated
 from lmikit.language.model import make_model
 from lmikit.printing.problem import as_latex, as_text, check_names
 from lmikit.solving.check import check_values
+from lmikit.solving.plan import budget_for, decide
 from lmikit.solving.runner import Options
 from lmikit.solving.solution import Solution
-from lmikit.solving.strategy import decide
 
 Solver = str | Backend | None
 
@@ -284,7 +284,10 @@ class CompiledProblem:
         options = Options(
             backend, time_limit, verbose, solver_options or {}, room, is_brief, is_rough
         )
-        verdict, plain = decide(lowered, options, start), (lowered.model, lowered.binding)
+        verdict, plain = (
+            decide(lowered, options, budget_for(options, start)),
+            (lowered.model, lowered.binding),
+        )
         return Solution(*plain, lowered.polya, options, verdict, self._instance)
 
 

@@ -146,9 +146,11 @@ class PicosBackend(Backend):
 
 
 def _by_cvxopt(problem: Any, **options: Any) -> Any:
-    """Solve with no search for reformulations, which a standard form does not need."""
+    """Solve with no survey of the problem and no search for reformulations, as it is a standard form."""
     problem.options.update(**options)
-    return picos.solvers.get_solver("cvxopt")(problem).execute()
+    solver = picos.solvers.get_solver("cvxopt")(problem)
+    solver._load_problem = solver._import_problem
+    return solver.execute()
 
 
 def _count_rows(form: StandardForm) -> int:

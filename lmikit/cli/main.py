@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from lmikit.cli.check import check_command
-from lmikit.cli.solve import show_command, solve_command, solvers_command
+from lmikit.cli.solve import checker_command, show_command, solve_command, solvers_command
 from lmikit.errors import LMIError, ModelError
 
 
@@ -62,7 +62,7 @@ def _unavailable(point: EntryPoint, error: Exception) -> click.Command:
 
 @click.group(
     cls=_Commands,
-    commands=[check_command, show_command, solve_command, solvers_command],
+    commands=[check_command, checker_command, show_command, solve_command, solvers_command],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="lmikit", message="lmikit %(version)s")

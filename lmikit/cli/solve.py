@@ -21,6 +21,7 @@ from lmikit.formats.theorems import load
 from lmikit.formats.variables import Unread
 from lmikit.printing.tables import format_matrix, format_table
 from lmikit.problem import Problem
+from lmikit.proofs.proof import checker_source
 from lmikit.solving.solution import Solution
 
 _MOST_PRINTED = 200
@@ -33,6 +34,15 @@ def solvers_command() -> None:
         [name, f"missing: {how}" if how else "installed"] for name, how in solver_table().items()
     ]
     click.echo(format_table(rows))
+
+
+@click.command("checker")
+def checker_command() -> None:
+    """Print the stand-alone checker of proof files, which needs only Python itself.
+
+    Save it with `lmikit checker > checker.py`, and run it as `python checker.py FILE`.
+    """
+    click.echo(checker_source(), nl=False)
 
 
 @click.command("show")
@@ -56,6 +66,9 @@ def show_command(file: str, labels: Sequence[str], latex: bool) -> None:
 @json_option
 @click.option("--out", metavar="FILE", help="Save the unknowns, as .json, .mat or .npz.")
 @click.option(
+    "--proof", metavar="FILE", help="Save the proof as JSON, for the program of `lmikit checker`."
+)
+@click.option(
     "--polya", type=int, default=0, show_default=True, help="The degree of Pólya's relaxation."
 )
 @click.option(
@@ -77,6 +90,7 @@ def solve_command(
     labels: Sequence[str],
     as_json: bool,
     out: str | None,
+    proof: str | None,
     memory_limit: float | None,
     lmi_limit: int,
     row_limit: int,
@@ -86,10 +100,15 @@ def solve_command(
 
     Exits with 0 for a checked point, 1 for none and 2 for bad input.
     """
+    paths = [*sources, *(source.partition("=")[2] for source in sources)]
+    inputs = [file, *(str(split_path(path)[0]) for path in paths)]
     if out:
         check_writable(out)
-        paths = [*sources, *(source.partition("=")[2] for source in sources)]
-        check_output(out, file, *(str(split_path(path)[0]) for path in paths))
+        check_output(out, *inputs)
+    if proof:
+        check_output(proof, *inputs)
+        if out and Path(out).resolve() == Path(proof).resolve():
+            raise ModelError("--out and --proof name the same file. Give each its own.")
     limits = Limits(memory_limit and memory_limit * 1e9, lmi_limit, row_limit)
     problem = load(file, limits=limits, label=labels)
     solution = problem.solve(_data(problem, sources), limits=limits, **options)
@@ -100,6 +119,9 @@ def solve_command(
         click.echo(_report(problem, solution, values))
     if out and solution.ok:
         save_data(out, _summary(solution, values) if check_writable(out) == ".json" else values)
+    if proof:
+        solution.proof.save(proof)
+        click.echo(f"proof: {solution.proof}", err=as_json)
     click.get_current_context().exit(0 if solution.ok else 1)
 
 
@@ -180,7 +202,8 @@ def _report(problem: Problem, solution: Solution, values: dict[str, Any]) -> str
         conflict = [f"conflict: {', '.join(solution.explain().conflict)}"] if is_quick else []
         return "\n".join([*lines, *(conflict or solution.log)])
     if solution.value is not None:
-        lines.append(f"value: {solution.value:.7g}")
+        gap = "not proved" if solution.gap is None else f"{solution.gap:.1e}"
+        lines += [f"value: {solution.value:.7g}", f"gap: {gap}"]
     if len(values) > 20 or sum(map(np.size, values.values())) > _MOST_PRINTED:
         return "\n".join([*lines, "The unknowns are too many to print. Use --out FILE or --json."])
     return "\n".join(

@@ -8,7 +8,7 @@ import scipy
 
 from lmikit.caching import cached_property
 from lmikit.compiler.assemble import Assembled
-from lmikit.compiler.rank import factor_columns
+from lmikit.compiler.rank import Factor, factor_columns
 from lmikit.compiler.scale import scale
 from lmikit.compiler.standard import StandardForm, to_triangle
 from lmikit.language import Array
@@ -56,9 +56,18 @@ class Equalities:
     matrix: Array
     constants: Array
 
+    @property
+    def rank(self) -> int:
+        """The rank that floats can tell."""
+        return len(self._factor.kept)
+
+    @cached_property
+    def _factor(self) -> Factor:
+        return factor_columns(self.matrix)
+
     def solutions(self) -> tuple[Array, Array]:
         """Return a least-squares solution, and the directions that keep it."""
-        factor, origin = factor_columns(self.matrix), np.zeros(self.matrix.shape[1])
+        factor, origin = self._factor, np.zeros(self.matrix.shape[1])
         for _ in range(2 if len(factor.kept) else 0):
             missed = self.constants + self.matrix @ origin
             origin[factor.kept] -= scipy.linalg.lstsq(self.matrix[:, factor.kept], missed)[0]
@@ -81,9 +90,6 @@ class Equalities:
         return np.concatenate([np.zeros(0), *map(to_triangle, matrices)])[self.used]
 
 
-def scaled(assembled: Assembled, *, scaling: bool = True) -> Scaled:
-    """Return the problem in natural units, or else in the user's own."""
-    form = assembled.form
-    if scaling:
-        return Scaled(assembled, *scale(form))
-    return Scaled(assembled, form, np.ones(len(form.cost)), [np.ones(F.order) for F in form.lmis])
+def scaled(assembled: Assembled) -> Scaled:
+    """Return the problem in natural units."""
+    return Scaled(assembled, *scale(assembled.form))

@@ -1,6 +1,7 @@
-"""The evidence on a boundary, where floats cannot hold a point or a ray: a sum of several floats.
+"""The evidence on a boundary, where floats cannot hold a point or a ray: a rational one beside them.
 
-There the equalities hold and some slacks are V·Vᴴ, sharply, or as sharply as rounded data allow.
+There the equalities hold and some slacks are V·Vᴴ: exactly, or to a tiny residual, or up to the
+rounding of the data.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +11,7 @@ import numpy as np
 
 from lmikit.algebra.interpret import Values
 from lmikit.evidence.definite import is_positive
-from lmikit.evidence.exact import Exact, exact, exact_sum
+from lmikit.evidence.exact import Exact, ExactValues, exact, exact_sum
 from lmikit.evidence.statement import DATA_ROUNDING, OBJECTIVE, SHARP, Key, Statement, each_part
 from lmikit.language import Array
 
@@ -24,60 +25,69 @@ _FAR = 2.0**200
 """So far along a ray, the constant terms have no size."""
 
 
-class Sharpened(NamedTuple):
-    """A point of many digits, at which some non-strict slacks are V·Vᴴ and the equalities hold."""
+class Refined(NamedTuple):
+    """A rational point. The slacks that have factors should be V·Vᴴ, and the others must hold exactly."""
 
-    parts: Sequence[Values]
-    """The point is the exact sum of these."""
+    point: ExactValues
     factors: Mapping[Key, Sequence[Array]]
-    """Each V is the exact sum of its parts too. An equality has none."""
+    """Each V is the exact sum of some floats. An equality has none."""
+
+    def floats(self) -> Values:
+        """Return the nearest floats to the point."""
+        return {
+            name: {monomial: part.floats() for monomial, part in parts.items()}
+            for name, parts in self.point.items()
+        }
 
 
 class Leftover(NamedTuple):
-    """What sharpening left of the violations."""
+    """What refinement left of the violations."""
 
     violation: float
     """The largest residual, as a share of the terms where every unknown is as large as the largest."""
     needs_rounding: bool
 
 
-def point_leftover(statement: Statement, point: Sharpened) -> Leftover | None:
-    """Return what is left at a sharpened point, or None if it does not meet the constraints."""
-    if any(map(statement.is_strict, point.factors)):
+def point_leftover(statement: Statement, refined: Refined, values: Values) -> Leftover | None:
+    """Return what is left at a refined point near some floats, or None if it misses a constraint."""
+    if any(map(statement.is_strict, refined.factors)):
         return None
-    slacks, values = statement.slacks(*point.parts), point.parts[0]
-    left = _leftover(statement, point, slacks, statement.sizes(values), strictly=True)
+    slacks = statement.slacks(refined.point)
+    left = _leftover(statement, refined, slacks, statement.sizes(values), strictly=True)
     if left and statement.has_constants:
         return left if left.violation * statement.largeness(values) <= _LARGEST_VIOLATION else None
     return left
 
 
-def is_improving_ray(statement: Statement, ray: Sharpened, *, allow_rounding: bool) -> bool:
+def is_improving_ray(statement: Statement, ray: Refined, *, allow_rounding: bool) -> bool:
     """Tell whether no slack shrinks along a direction, while the objective improves without end."""
-    changes = ray_slacks(statement, ray)
-    far = statement.sizes(each_part(ray.parts[0], lambda part: _FAR * part))
+    changes, direction = ray_slacks(statement, ray), ray.floats()
+    far = statement.sizes(each_part(direction, lambda part: _FAR * part))
     sizes = {key: size / _FAR for key, size in far.items()}
     left = _leftover(statement, ray, changes, sizes, strictly=False)
     if left is None or (left.needs_rounding and not allow_rounding):
         return False
     gain = -statement.model.sense * changes[OBJECTIVE].floats().real.item()
     slopes = statement.natural_sizes[OBJECTIVE] - statement.constant_sizes[OBJECTIVE]
-    steepest = abs(slopes.item()) * statement.largeness(ray.parts[0])
+    steepest = abs(slopes.item()) * statement.largeness(direction)
     return bool(gain > needed_room(left.violation) * steepest)
 
 
-def has_room(statement: Statement, point: Sharpened, left: Leftover) -> bool:
+def has_room(statement: Statement, point: Refined, left: Leftover) -> bool:
     """Tell whether the constants and the strict margins are large enough beside the largest unknown."""
-    room, values = needed_room(left.violation), point.parts[0]
+    if not left.violation:
+        return True
+    room, values = needed_room(left.violation), point.floats()
     if statement.has_constants and room * statement.largeness(values) > 1:
         return False
-    slacks, largest = statement.slacks(*point.parts), statement.largest_sizes(values)
-    rests = (
-        slacks[key] - exact(np.diag(room * largest[key].diagonal()))
-        for key in slacks
-        if key != OBJECTIVE and statement.is_strict(key)
-    )
-    return all(is_positive(rest, rest.floats(), strict=True) for rest in rests)
+    slacks = statement.slacks(point.point)
+    strict = {key: slacks[key] for key in slacks if key != OBJECTIVE and statement.is_strict(key)}
+    return _are_above(strict, room, statement.largest_sizes(values))
+
+
+def _are_above(slacks: Mapping[Key, Exact], room: float, sizes: Mapping[Key, Array]) -> bool:
+    rests = (slack - exact(np.diag(room * sizes[key].diagonal())) for key, slack in slacks.items())
+    return all(is_positive(rest, rest.floats(), strict=False) for rest in rests)
 
 
 def needed_room(violation: float) -> float:
@@ -89,18 +99,18 @@ def needed_room(violation: float) -> float:
     return float(np.cbrt(violation))
 
 
-def ray_slacks(statement: Statement, ray: Sharpened) -> dict[Key, Exact]:
+def ray_slacks(statement: Statement, ray: Refined) -> dict[Key, Exact]:
     """Return how much each slack, and the objective, changes along a ray."""
     start = statement.constants
-    return {key: slack - start[key] for key, slack in statement.slacks(*ray.parts).items()}
+    return {key: slack - start[key] for key, slack in statement.slacks(ray.point).items()}
 
 
-def residuals(sharp: Sharpened, slacks: Mapping[Key, Exact]) -> dict[Key, Array]:
-    """Return slack - V·Vᴴ for each sharpened constraint, exact before it is rounded."""
+def residuals(refined: Refined, slacks: Mapping[Key, Exact]) -> dict[Key, Exact]:
+    """Return slack - V·Vᴴ for each constraint that has a factor."""
     found = {}
-    for key, parts in sharp.factors.items():
+    for key, parts in refined.factors.items():
         factor = exact_sum(parts) if parts and parts[0].size else None
-        found[key] = (slacks[key] if factor is None else slacks[key] - factor @ factor.H).floats()
+        found[key] = slacks[key] if factor is None else slacks[key] - factor @ factor.H
     return found
 
 
@@ -113,56 +123,68 @@ def holds(statement: Statement, key: Key, slack: Exact, floats: Array, *, strict
 
 def _leftover(
     statement: Statement,
-    sharp: Sharpened,
+    refined: Refined,
     slacks: Mapping[Key, Exact],
     sizes: Mapping[Key, Array],
     *,
     strictly: bool,
 ) -> Leftover | None:
-    if any(statement.is_equality(key) and parts for key, parts in sharp.factors.items()):
+    if any(statement.is_equality(key) and parts for key, parts in refined.factors.items()):
         return None
-    for key in slacks.keys() - sharp.factors.keys() - {OBJECTIVE}:
+    for key in slacks.keys() - refined.factors.keys() - {OBJECTIVE}:
         if not holds(statement, key, slacks[key], slacks[key].floats(), strictly=strictly):
             return None
-    left = residuals(sharp, slacks)
+    left = {key: R.floats() for key, R in residuals(refined, slacks).items() if not R.is_zero()}
+    if not left:
+        return Leftover(0.0, needs_rounding=False)
+    level, values = statement.conclusive, refined.floats()
     allowed = {key: SHARP * statement.spread(key, sizes[key]) for key in left}
-    blunt = {key: R for key, R in left.items() if (np.abs(R) > allowed[key]).any()}
-    if blunt:
-        rounded = statement.rounded_sizes(sharp.parts[0])
-        for key, R in blunt.items():
+    coarse = {key: R for key, R in left.items() if (np.abs(R) > allowed[key]).any()}
+    stalled = [key for key, R in left.items() if (np.abs(R) > level / SHARP * allowed[key]).any()]
+    rounded = statement.rounded_sizes(values) if stalled else {}
+    # With exact data, a refinement that stalls shows that the point is false.
+    if not coarse and not all(rounded[key].any() for key in stalled):
+        return None
+    if coarse:
+        for key, R in coarse.items():
             allowed[key] += DATA_ROUNDING * statement.spread(
                 key, np.minimum(rounded[key], sizes[key])
             )
             if (np.abs(R) > allowed[key]).any():
                 return None
-        if not _is_explained_by_rounding(statement, sharp, blunt, allowed):
+        if not _is_explained_by_rounding(statement, refined, coarse, allowed):
             return None
-    largest = statement.largest_sizes(sharp.parts[0])
+    largest = statement.largest_sizes(values)
     shares = [
         np.abs(R[R != 0]) / statement.spread(key, largest[key])[R != 0] for key, R in left.items()
     ]
-    return Leftover(float(np.concatenate([[0.0], *shares]).max()), bool(blunt))
+    # The exact solution of the equalities lies a little off, so the inequalities need some room.
+    free = slacks.keys() - refined.factors.keys() - {OBJECTIVE}
+    inner = {key: slacks[key] for key in free if strictly and not statement.is_equality(key)}
+    if not coarse and not _are_above(inner, np.sqrt(level), sizes):
+        return None
+    return Leftover(float(np.concatenate([[level**2], *shares]).max()), bool(coarse))
 
 
 def _is_explained_by_rounding(
-    statement: Statement, sharp: Sharpened, left: Mapping[Key, Array], allowed: Mapping[Key, Array]
+    statement: Statement, refined: Refined, left: Mapping[Key, Array], allowed: Mapping[Key, Array]
 ) -> bool:
     """Tell whether rounding the data otherwise moves the slacks as far in each violated direction.
 
     The size of the terms does not tell: no rounding of T makes Tᵀ·diag(1, -1)·T semidefinite.
     """
-    unexplained = list(_violated_directions(statement, sharp, left, allowed))
-    unshaken = statement.slacks(*sharp.parts)
+    unexplained = list(_violated_directions(statement, refined, left, allowed))
+    unshaken = statement.slacks(refined.point)
     for seed in range(_SHAKES):
         if unexplained:
-            shaken = statement.shaken_slacks(seed, *sharp.parts)
+            shaken = statement.shaken_slacks(seed, refined.point)
             move = {key: (shaken[key] - unshaken[key]).floats() for key in left}
             unexplained = [Z for Z in unexplained if _along(Z, move) < _along(Z, left)]
     return not unexplained
 
 
 def _violated_directions(
-    statement: Statement, sharp: Sharpened, left: Mapping[Key, Array], allowed: Mapping[Key, Array]
+    statement: Statement, refined: Refined, left: Mapping[Key, Array], allowed: Mapping[Key, Array]
 ) -> Iterator[dict[Key, Array]]:
     """Yield the equalities' residual, and each negative direction of a slack that V·Vᴴ is 0 in."""
     scales = {key: np.where(allowed[key] > 0, allowed[key], 1) for key in left}
@@ -170,7 +192,7 @@ def _violated_directions(
         key: R / scales[key] / scales[key] for key, R in left.items() if statement.is_equality(key)
     }
     for key in (key for key in left if not statement.is_equality(key)):
-        V = np.sum(sharp.factors[key] or [np.zeros((len(left[key]), 0))], axis=0)
+        V = np.sum(refined.factors[key] or [np.zeros((len(left[key]), 0))], axis=0)
         # A complex V has up to twice as many columns as its rank.
         vectors, sizes, _ = np.linalg.svd(np.column_stack([V, np.zeros(len(V))]))
         null = vectors[:, np.sum(sizes > _NEGLIGIBLE * sizes[0]) :]

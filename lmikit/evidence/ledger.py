@@ -1,17 +1,20 @@
 """The evidence that has passed, and the status that follows from it. No other code sets a status."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from lmikit.algebra.interpret import Values
 from lmikit.caching import cached_property
-from lmikit.evidence.boundary import Sharpened, is_improving_ray
+from lmikit.evidence.boundary import Refined, is_improving_ray
 from lmikit.evidence.definite import EPS
 from lmikit.evidence.exact import exact
+from lmikit.evidence.faces import Faces, Weights
 from lmikit.evidence.multipliers import Balance, leak, refutes, sharpness
 from lmikit.evidence.points import Examined, examine_point
 from lmikit.evidence.statement import DATA_ROUNDING, OBJECTIVE, SHARP, Statement
+from lmikit.language.rounding import float_below
 
 GAP_TOLERANCE = 1e-5
 """The gap of "optimal", as a share of the objective."""
@@ -29,7 +32,35 @@ class Bound(NamedTuple):
     """A cost that no point is below, and the multipliers that show it."""
 
     cost: float
-    balance: Balance
+    weights: Weights
+    is_exact: bool
+
+
+class Evidence(NamedTuple):
+    """All that has passed."""
+
+    point: Examined | None
+    steps: tuple[Weights, ...]
+    """The certificate of each step of facial reduction."""
+    is_empty: bool
+    """Whether those steps show that there is no solution."""
+    certificate: Weights | None
+    bound: Bound | None
+    ray: Refined | None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is known to leave no residual. Other evidence can often be made exact."""
+        if self.point is None:
+            return self.is_empty
+        return not (self.point.left.violation or self.ray) and (
+            not self.bound or self.bound.is_exact
+        )
+
+    @property
+    def refutation(self) -> tuple[Weights, ...]:
+        """The multipliers that show a problem to be infeasible, step by step."""
+        return self.steps if self.certificate is None else (self.certificate,)
 
 
 class Ledger:
@@ -41,19 +72,33 @@ class Ledger:
         """A convincing point. No other point counts until there is one."""
         self.best: Examined | None = None
         self.bound: Bound | None = None
-        self.is_refuted = False
-        self.conflict: frozenset[str] = frozenset()
-        """The constraints that the certificate of infeasibility uses."""
-        self.has_ray = False
+        self.faces = Faces(statement)
+        self.certificate: Weights | None = None
+        """A Farkas certificate whose equations hold to a tiny residual."""
+        self.ray: Refined | None = None
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether a Farkas certificate, or a facial reduction that ends in one, has passed."""
+        return self.certificate is not None or self.faces.is_empty
 
     @property
     def status(self) -> str:
         """The status that the evidence supports."""
         if self.anchor is None:
             return "infeasible" if self.is_refuted else "unknown"
-        if self.has_ray:
+        if self.ray is not None:
             return "unbounded"
         return "optimal" if self.gap is not None and self.is_small_gap(self.gap) else "feasible"
+
+    @property
+    def evidence(self) -> Evidence:
+        """What has passed, in a form that can be sent to another process."""
+        faces = self.faces
+        point = self.anchor and self.best
+        return Evidence(
+            point, tuple(faces.steps), faces.is_empty, self.certificate, self.bound, self.ray
+        )
 
     @property
     def cost(self) -> float:
@@ -80,9 +125,9 @@ class Ledger:
         """Whether a point holds only up to the rounding of the data. Other evidence then may too."""
         return any(point is not None and point.needs_rounding for point in (self.anchor, self.best))
 
-    def offer_point(self, values: Values, sharp: Sharpened | None = None) -> Examined:
+    def offer_point(self, values: Values, refined: Refined | None = None) -> Examined:
         """Check a point, and return what was found."""
-        point = examine_point(self.statement, values, sharp)
+        point = examine_point(self.statement, values, refined, self.faces.bases)
         if point.report.passed:
             if self.anchor is None and point.report.convincing:
                 self.anchor = point
@@ -103,24 +148,34 @@ class Ledger:
         sizes = {key: np.abs(self.best.values[key[0]][key[1]]) for key in found.residuals}
         cost = -float(found.constant)
         cost -= (_REACH if share <= SHARP else 1) * leak(self.statement, found, sizes)
-        cost -= 2 * EPS * abs(cost)
-        if self.bound is None or cost > self.bound.cost:
-            self.bound = Bound(cost, found)
+        self._keep(Bound(cost - 2 * EPS * abs(cost), found.weights, is_exact=False))
         return True
 
-    def offer_certificate(self, found: Balance) -> bool:
-        """Check a certificate of infeasibility, and tell whether one has passed."""
-        if not self.is_refuted and refutes(self.statement, found):
-            self.is_refuted, self.conflict = True, frozenset(name for name, _ in found.factors)
-        return self.is_refuted
+    def offer_exact_multipliers(self, weights: Weights) -> bool:
+        """Do the same for rational multipliers, which may rest on the facial reductions so far."""
+        constant = self.faces.constant(weights, with_cost=True)
+        if constant is not None:
+            self._keep(
+                Bound(float_below(-Fraction(int(constant.p), int(constant.q))), weights, True)
+            )
+        return constant is not None
 
-    def offer_ray(self, ray: Sharpened) -> bool:
+    def offer_certificate(self, found: Balance) -> bool:
+        """Check a Farkas certificate, and tell whether one has passed."""
+        if self.certificate is None and refutes(self.statement, found):
+            self.certificate = found.weights
+        return self.certificate is not None
+
+    def offer_ray(self, ray: Refined) -> bool:
         """Check a direction in which the objective improves for ever, and tell whether one has passed."""
         rounding = self.allows_rounding
-        self.has_ray = self.has_ray or is_improving_ray(
-            self.statement, ray, allow_rounding=rounding
-        )
-        return self.has_ray
+        if self.ray is None and is_improving_ray(self.statement, ray, allow_rounding=rounding):
+            self.ray = ray
+        return self.ray is not None
+
+    def _keep(self, bound: Bound) -> None:
+        if self.bound is None or bound.cost > self.bound.cost:
+            self.bound = bound
 
     def _cost(self, point: Examined) -> float:
         return self.statement.model.sense * (point.report.objective or 0.0)

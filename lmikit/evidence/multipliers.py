@@ -12,8 +12,9 @@ import numpy as np
 from flint import fmpq
 
 from lmikit.caching import cached_property
-from lmikit.evidence.exact import exact, exact_sum
-from lmikit.evidence.statement import DATA_ROUNDING, OBJECTIVE, SHARP, Key, Statement
+from lmikit.evidence.exact import exact_sum
+from lmikit.evidence.faces import Weights, less_the_cost
+from lmikit.evidence.statement import DATA_ROUNDING, OBJECTIVE, Key, Statement
 from lmikit.language import Array
 
 _LEAST_WEIGHT = 1e-10
@@ -31,6 +32,8 @@ class Balance:
 
     factors: Factors
     with_cost: bool
+    weights: Weights
+    """Each multiplier Z."""
     residuals: dict[Key, Array]
     """The slope in each unknown, which should be 0."""
     weighted_constant: Callable[[], fmpq]
@@ -45,10 +48,9 @@ def balance(statement: Statement, factors: Factors, *, with_cost: bool) -> Balan
     """Return Σ Re tr(Zₖᴴ·slackₖ(x)), less the cost if it is asked for, as an affine function of x."""
     weights = {key: exact_sum(parts) for key, parts in factors.items()}
     weights = {key: U if statement.is_equality(key) else U @ U.H for key, U in weights.items()}
-    if with_cost:
-        weights[OBJECTIVE] = exact(np.array([[-float(statement.model.sense)]]))
-    constant = partial(statement.weighted_constant, weights)
-    return Balance(factors, with_cost, statement.gradient(weights), constant)
+    whole = less_the_cost(statement, weights) if with_cost else weights
+    constant = partial(statement.weighted_constant, whole)
+    return Balance(factors, with_cost, weights, statement.gradient(whole), constant)
 
 
 def sharpness(statement: Statement, found: Balance) -> float:
@@ -73,13 +75,13 @@ def leak(statement: Statement, found: Balance, sizes: Mapping[Key, Array] | None
     )
 
 
-def refutes(statement: Statement, found: Balance, level: float = SHARP) -> bool:
+def refutes(statement: Statement, found: Balance) -> bool:
     """Tell whether multipliers prove that no point exists.
 
     At a feasible point their sum would be at least what the strict slacks give, and positive if
     they give anything. It is the constant, so a constant of at most 0 is a contradiction.
     """
-    level = min(level, _BELOW_THE_DATA * statement.least_share)
+    level = min(statement.conclusive, _BELOW_THE_DATA * statement.least_share)
     if found.with_cost or sharpness(statement, found) > level:
         return False
     weights, natural = _weight_sizes(statement, found.factors), statement.natural_sizes

@@ -1,22 +1,22 @@
 """The evidence for a point."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from lmikit.algebra.interpret import Values
-from lmikit.evidence.boundary import Sharpened, has_room, holds, point_leftover
+from lmikit.evidence.boundary import Leftover, Refined, has_room, holds, point_leftover
 from lmikit.evidence.exact import Exact
 from lmikit.evidence.statement import OBJECTIVE, Key, Statement
 from lmikit.language import Array
 
 _MOVE = 1e-6
-"""How far an entry of the sharpened point may be from its float, as a share of it."""
+"""How far an entry of the refined point may be from its float, as a share of it."""
 _NEAR_TERMS, _NEAR_CONSTANT = 1e-8, 1e-6
-"""The most that the floats may miss a sharpened constraint by, as shares of its largest term and
-of its constant. This is asked besides the sharpening, and excuses nothing."""
+"""The most that the floats may miss a constraint by, as shares of its largest term and
+of its constant. This is asked besides the refinement, and excuses nothing."""
 
 
 class Finding(NamedTuple):
@@ -36,9 +36,9 @@ class Report:
     findings: dict[str, Finding]
     objective: float | None
     convincing: bool
-    """Whether the point has too much room to owe it to what sharpening left of a violation."""
+    """Whether the point has too much room to owe it to what refinement left of a violation."""
     sharpened: tuple[str, ...] = ()
-    """The constraints that hold at the sharpened point, but not exactly at the floats."""
+    """The constraints that hold at the refined point, but not exactly at the floats."""
 
     @property
     def passed(self) -> bool:
@@ -64,48 +64,58 @@ class Examined(NamedTuple):
 
     values: Values
     report: Report
-    sharp: Sharpened | None = None
-    needs_rounding: bool = False
-    """Whether it holds only up to the rounding of the data."""
+    refined: Refined | None = None
+    """The rational point that answers for the floats, if they miss some constraint."""
+    left: Leftover = Leftover(0.0, needs_rounding=False)
+
+    @property
+    def needs_rounding(self) -> bool:
+        """Whether it holds only up to the rounding of the data."""
+        return self.left.needs_rounding
 
 
-def examine_point(statement: Statement, values: Values, sharp: Sharpened | None = None) -> Examined:
-    """Check floats. A constraint passes if it holds exactly, or if a sharpened point answers for it."""
+def examine_point(
+    statement: Statement,
+    values: Values,
+    refined: Refined | None = None,
+    singular: Container[Key] = (),
+) -> Examined:
+    """Check floats. A constraint passes if it holds exactly, or if a refined point answers for it.
+
+    It can do so for an equality, and for an inequality that is `singular` or that it gives a factor of.
+    """
     slacks, sizes = statement.slacks(values), statement.sizes(values)
     objective = _number(slacks.pop(OBJECTIVE)) if OBJECTIVE in slacks else None
     found = {key: _finding(statement, key, slack, sizes[key]) for key, slack in slacks.items()}
-    plain = Examined(values, Report(_by_name(found), objective, convincing=True), sharp)
+    plain = Examined(values, Report(_by_name(found), objective, convincing=True))
     missed = [key for key, finding in found.items() if not finding.passed]
-    if sharp is None or not missed or not _is_close(statement, values, sharp):
+    if refined is None or not missed or not _is_close(statement, values, refined.floats()):
         return plain
     for key in missed:
-        if key not in sharp.factors or not is_nearly_met(
-            statement, key, found[key].margin, sizes[key]
-        ):
+        may_miss = statement.is_equality(key) or key in singular or key in refined.factors
+        if not (may_miss and is_nearly_met(statement, key, found[key].margin, sizes[key])):
             return plain
-    if (left := point_leftover(statement, sharp)) is None:
+    if (left := point_leftover(statement, refined, values)) is None:
         return plain
     found |= {key: found[key]._replace(passed=True) for key in missed}
-    convincing = has_room(statement, sharp, left)
     names = tuple(dict.fromkeys(name for name, _ in missed))
-    return Examined(
-        values, Report(_by_name(found), objective, convincing, names), sharp, left.needs_rounding
-    )
+    report = Report(_by_name(found), objective, has_room(statement, refined, left), names)
+    return Examined(values, report, refined, left)
 
 
 def is_nearly_met(statement: Statement, key: Key, margin: float, size: Array) -> bool:
-    """Tell whether floats miss a non-strict constraint by so little that sharpening may answer for it."""
+    """Tell whether floats miss a non-strict constraint by so little that refinement may answer for it."""
     constant = statement.constant_sizes[key].max() or np.inf
     limit = min(_NEAR_TERMS * size.max(), _NEAR_CONSTANT * constant)
     return not statement.is_strict(key) and bool(-margin <= limit < np.inf)
 
 
-def _is_close(statement: Statement, values: Values, sharp: Sharpened) -> bool:
+def _is_close(statement: Statement, values: Values, others: Values) -> bool:
     """Tell whether no entry moved far, beside itself or, if it is near 0, beside its unit."""
     floor = min(statement.largeness(values), 1.0)
     for name, parts in values.items():
         for monomial, part in parts.items():
-            move = np.abs(sum(other[name][monomial] for other in sharp.parts) - part)
+            move = np.abs(others[name][monomial] - part)
             size = np.maximum(np.abs(part), floor * statement.unit((name, monomial)))
             if not (move <= _MOVE * size).all():
                 return False

@@ -122,7 +122,7 @@ class SearchResult:
         return gap is None or trial.cost - gap < self._best().cost
 
     def __repr__(self) -> str:
-        parts = [f"{self.point}, {self.solution}" if self.ok else "no checked point"]
+        parts = [f"{self.point}, {self.solution!r}" if self.ok else "no checked point"]
         parts.append(f"{len(self.trials)} trials")
         if self.undecided:
             parts.append(f"{len(self.undecided)} undecided")

@@ -19,8 +19,8 @@ from lmikit.sharpening.translate import Translation
 Kind = Literal["bound", "negative", "zero"]
 """Multipliers for a bound on the cost, or a certificate whose constants sum to below 0, or to 0."""
 
-_DAMPING = 1e-4
-"""The damping of a step, as a share of the residual."""
+_DAMPING = 1e-2
+"""The damping of a step, relative to the residual's square. More would hide the faint directions."""
 _STIFFNESS = (1e-5, 1e-3)
 """The range of the companion's slack below which U moves freely. Each step gains about its inverse."""
 _QUICK_QR, _LARGEST_QR = 3e7, 2e10
@@ -130,7 +130,7 @@ class Duals(System[Balance]):
         *Us, _, y = self.split(at)
         method = self._method(error)
         lefts = [np.eye(len(U))[:, U.any(axis=1)] for U in self.factors]
-        damping, stiffness = _DAMPING * error, 1.0
+        damping, stiffness = _DAMPING * error**2, 1.0
         if len(y):
             # Stabilised Newton: U may move freely only where the companion's slack is small.
             stiffness = float(np.clip(error, *_STIFFNESS))

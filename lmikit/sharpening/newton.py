@@ -5,7 +5,6 @@ change from one more small vector is known in floats to 16 digits of its own siz
 evaluation is good for about 15 more digits.
 """
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, pairwise
@@ -14,6 +13,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
+from lmikit.budget import Budget
 from lmikit.caching import cached_property
 from lmikit.compiler.operator import joined
 from lmikit.language import Array
@@ -61,11 +61,6 @@ class System(ABC, Generic[E]):
     def arrays(self) -> list[Array]:
         """The solver's evidence."""
 
-    @property
-    @abstractmethod
-    def equations(self) -> int:
-        """How many there are."""
-
     @abstractmethod
     def live(self, at: Array, floor: float) -> Array:
         """Tell for each entry whether it may move, where what is at most a floor may not."""
@@ -99,8 +94,8 @@ class System(ABC, Generic[E]):
         """Tell whether the iterate has little left to do with the solver's evidence."""
 
 
-def sharpen(system: System[E], goal: float, deadline: float) -> Iterator[tuple[E, float]]:
-    """Yield ever sharper evidence with its residual's norm, for as long as there is progress.
+def refine(system: System[E], goal: float, budget: Budget) -> Iterator[tuple[E, float]]:
+    """Yield ever more accurate evidence with its residual's norm, for as long as there is progress.
 
     The checker measures each equation against its own terms, so one whose terms all tend to 0 is
     never met. If the goal is reached and the caller asks for more, such terms are set to 0.
@@ -120,9 +115,7 @@ def sharpen(system: System[E], goal: float, deadline: float) -> Iterator[tuple[E
             following = run.system
         if following.freedom < run.system.freedom:
             run = _Run(following)
-        elif (
-            is_stalled or (number > _PATIENCE and time.monotonic() > deadline) or not run.advance()
-        ):
+        elif is_stalled or (number > _PATIENCE and not budget.has_time) or not run.advance():
             break
     if run.step.any() and run.error < 100 * _NOISE:
         yield run.commit(), run.error

@@ -10,7 +10,8 @@ import scipy
 
 from lmikit.caching import cached_property
 from lmikit.compiler.operator import joined
-from lmikit.evidence.boundary import Sharpened, ray_slacks, residuals
+from lmikit.evidence.boundary import Refined, ray_slacks, residuals
+from lmikit.evidence.exact import exact_values
 from lmikit.language import Array, hermitian_part
 from lmikit.sharpening.newton import Solver, System, live_rows, pruned_factor, split
 from lmikit.sharpening.translate import Translation
@@ -25,7 +26,7 @@ _FIRMEST = 1e6
 
 
 @dataclass(frozen=True)
-class Boundary(System[Sharpened]):
+class Boundary(System[Refined]):
     """The unknowns are x, and a factor V for each inequality that is `tight`, by its index."""
 
     translation: Translation
@@ -42,12 +43,6 @@ class Boundary(System[Sharpened]):
     @property
     def arrays(self) -> list[Array]:
         return [self.x, *self.tight.values()]
-
-    @property
-    def equations(self) -> int:
-        """About how many there are."""
-        triangles = sum(len(V) * (len(V) + 1) // 2 for V in self.tight.values())
-        return triangles + len(self.translation.scaled.equalities.constants)
 
     def weighted(self) -> Self | None:
         """Return the system that leaves its residual where rounded data excuse it, if there are any."""
@@ -81,7 +76,7 @@ class Boundary(System[Sharpened]):
         changes = [slacks[index] - hermitian_part(dV @ (2 * V + dV).T) for index, V, dV in triples]
         return self._joined(changes, self.translation.scaled.equalities.matrix @ dx)
 
-    def evidence(self, parts: Sequence[Array]) -> Sharpened:
+    def evidence(self, parts: Sequence[Array]) -> Refined:
         translation, gain, keys = self.translation, self.gain, self.translation.keys
         pieces = [self.split(part) for part in parts]
         factors = {
@@ -89,14 +84,16 @@ class Boundary(System[Sharpened]):
             for number, k in enumerate(self._places, 1)
         }
         factors |= {keys[k]: [] for k in translation.scaled.equalities.places}
-        return Sharpened([translation.values(gain**2 * piece[0]) for piece in pieces], factors)
+        return Refined(
+            exact_values(*(translation.values(gain**2 * own[0]) for own in pieces)), factors
+        )
 
-    def exact_residual(self, evidence: Sharpened, parts: Sequence[Array]) -> Array:
+    def exact_residual(self, evidence: Refined, parts: Sequence[Array]) -> Array:
         translation, statement = self.translation, self.translation.statement
         slacks = (
-            ray_slacks(statement, evidence) if self.is_ray else statement.slacks(*evidence.parts)
+            ray_slacks(statement, evidence) if self.is_ray else statement.slacks(evidence.point)
         )
-        left = residuals(evidence, slacks)
+        left = {key: R.floats() for key, R in residuals(evidence, slacks).items()}
         matrices = [translation.slack(k, left[translation.keys[k]]) for k in self._places]
         return self._joined(matrices, translation.equality_rows(left)) / self.gain**2
 

@@ -4,16 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq_mat
 
 from lmikit.algebra.interpret import Values
 from lmikit.caching import cached_property
+from lmikit.compiler.assemble import assemble
 from lmikit.compiler.condense import condensed
-from lmikit.compiler.scaled import Scaled
+from lmikit.compiler.lower import Lowered
+from lmikit.compiler.scaled import Scaled, scaled
 from lmikit.compiler.standard import StandardForm, identity
-from lmikit.evidence.exact import Exact, exact
-from lmikit.evidence.statement import Key, Statement
+from lmikit.evidence.statement import OBJECTIVE, Key, Statement
 from lmikit.language import Array, real_embedding
+from lmikit.rational.face import Face
+from lmikit.rational.pencil import Pencil
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,20 @@ class Translation:
         """Whether any constraint has a constant term."""
         return any(constant.any() for constant in self.scaled.form.constants)
 
-    @cached_property
-    def has_rounded_data(self) -> bool:
-        """Whether any constraint holds data that were rounded."""
-        sizes = self.statement.rounded_sizes(self.statement.units)
-        return any(sizes[key].any() for key in self.keys)
+    @property
+    def coefficients(self) -> int:
+        """The number of entries of all coefficient matrices."""
+        pieces = self.scaled.assembled.pieces
+        return (1 + len(self.scaled.units)) * sum(piece.affine.constant.size for piece in pieces)
+
+    def whole_face(self) -> tuple[Face, list[Array]]:
+        """Return the problem in rationals, and the natural scale of the rows of each of its blocks."""
+        statement = self.statement
+        names = {OBJECTIVE[0], *statement.model.constraints}
+        face = Face.whole(Pencil(statement, self.scaled.form.layout, names))
+        rows = dict(zip(self.keys, self.scaled.rows, strict=True))
+        scales = [np.resize(rows.get(own.key, 1.0), own.columns.nrows()) for own in face.blocks]
+        return face, scales
 
     def values(self, x: Array) -> Values:
         """Return the user's unknowns for scaled ones."""
@@ -101,21 +112,6 @@ class Translation:
         real = real_embedding(matrix) if len(rows) > len(matrix) else matrix.real
         return real * np.outer(rows, rows)
 
-    @cached_property
-    def exact_columns(self) -> list[dict[Key, Exact]]:
-        """What each scaled unknown adds to each of the user's slacks. Only for small problems."""
-        start = self.statement.constants
-        points = (self.statement.slacks(self.values(x)) for x in np.eye(len(self.scaled.units)))
-        return [{key: slack - start[key] for key, slack in at.items()} for at in points]
-
-    def exact_slack(self, k: int, slacks: Mapping[Key, Exact]) -> fmpq_mat:
-        """Return what `slack` does, exactly. An equality is only made real."""
-        slack, rows = slacks[self.keys[k]], self.scaled.rows[k]
-        if self.scaled.assembled.equalities[k]:
-            return Exact(*slack.parts).embedded() if len(rows) > sum(slack.shape) else slack.real
-        real = Exact(*slack.parts).embedded() if len(rows) > slack.shape[0] else slack.real
-        return (D := exact(np.diag(rows)).real) * real * D
-
     def equality_rows(self, slacks: Mapping[Key, Array]) -> Array:
         """Return the scaled equalities' residuals, given the user's."""
         equalities = self.scaled.equalities
@@ -140,3 +136,10 @@ def natural_units(scaled: Scaled) -> Values:
         parts = units.setdefault(variable.name, {})
         parts[variable.monomial] = np.maximum(part, parts.get(variable.monomial, 0))
     return units
+
+
+def translation_of(lowered: Lowered) -> Translation:
+    """Return a problem in natural units, beside the checker's statement of it."""
+    natural = scaled(assemble(lowered))
+    units = natural_units(natural)
+    return Translation(natural, Statement(lowered.model, lowered.binding, lowered.polya, units))

@@ -1,20 +1,23 @@
 """Check a point that came from elsewhere, by the rule that a solver's points are held to."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from lmikit.algebra.interpret import Binding, Values
-from lmikit.backends.threads import blas_threads
 from lmikit.compiler.bind import bind_unknowns
 from lmikit.compiler.instance import Instance, by_member
-from lmikit.compiler.lower import Lowered, lower
+from lmikit.compiler.lower import lower
 from lmikit.compiler.volume import HIDDEN, log_determinant
+from lmikit.evidence.boundary import Refined
+from lmikit.evidence.exact import exact_values
 from lmikit.evidence.points import Report, examine_point, is_nearly_met
-from lmikit.evidence.statement import Statement
+from lmikit.evidence.statement import Key, Statement
 from lmikit.language import Model
 from lmikit.sharpening import guesses
+from lmikit.solving.plan import searching
 from lmikit.solving.runner import Options
-from lmikit.solving.strategy import feasible_set, proposer_for
+from lmikit.solving.search import Search
 
 
 def check_values(instance: Instance, polya: int, values: Any, options: Options) -> Report:
@@ -35,23 +38,42 @@ def _check_point(
 ) -> Report:
     """Return the findings at some floats.
 
-    Floats that miss an equality, or an inequality that has no interior, pass if they sharpen. It
-    takes a solve to tell that there is no interior, and that no certificate says otherwise.
+    Floats that miss an equality, or an inequality that no solution meets strictly, pass if a refined point
+    beside them does. It takes a solve to tell which inequalities those are.
     """
     statement = Statement(model, binding, polya, values)
     plain = examine_point(statement, values).report
     if plain or not _is_near(statement, values, plain):
         return plain
-    lowered = lower(model, binding, polya)
-    if (report := _sharpened(lowered, values)) is None:
-        return plain
-    status, singular = feasible_set(lowered, options)
-    has_interior = any(
-        model.constraints[name].relation != "==" and name not in singular for name in plain.failed
-    )
-    if has_interior or status == "infeasible" or (status == "unknown" and not report.convincing):
-        return plain
-    return replace(report, convincing=True)
+    with searching(lower(model, binding, polya), options, "centre") as ((search, *_), _):
+        status, singular = search.ledger.status, _singular(search)
+        has_interior = any(
+            model.constraints[name].relation != "==" and name not in {key[0] for key in singular}
+            for name in plain.failed
+        )
+        if has_interior or status == "infeasible":
+            return plain
+        for refined in _refinements(search, values):
+            report = examine_point(search.translation.statement, values, refined, singular).report
+            if report.passed and (report.convincing or status != "unknown"):
+                return replace(report, convincing=True)
+    return plain
+
+
+def _singular(search: Search) -> set[Key]:
+    """Return the inequalities that are not strictly feasible."""
+    keys, places = search.translation.keys, search.translation.scaled.inequalities
+    nullities = search.centre.nullities if search.centre else {}
+    return {keys[places[index]] for index in nullities} | set(search.ledger.faces.bases)
+
+
+def _refinements(search: Search, values: Values) -> Iterator[Refined]:
+    face = search.reduction and search.reduction.face
+    if face and face.equalities and (point := face.nearest(exact_values(values))):
+        yield Refined(point, {})
+    x = search.translation.vector(values)
+    for nullities in [{}, *filter(None, guesses.nullities(search.translation, x))]:
+        yield from search.proposer.refinements(x, nullities)
 
 
 def _is_near(statement: Statement, values: Values, report: Report) -> bool:
@@ -63,14 +85,3 @@ def _is_near(statement: Statement, values: Values, report: Report) -> bool:
         and is_nearly_met(statement, key, report.margins[key[0]], sizes[key])
     }
     return near == set(report.failed)
-
-
-def _sharpened(lowered: Lowered, values: Values) -> Report | None:
-    with blas_threads():
-        proposer = proposer_for(lowered)
-        statement, x = proposer.translation.statement, proposer.translation.vector(values)
-        for nullities in guesses.nullities(proposer.translation, x):
-            for sharp in proposer.sharpened(x, nullities):
-                if (report := examine_point(statement, values, sharp).report).passed:
-                    return report
-    return None

@@ -1,10 +1,7 @@
 """Explain a verdict, and prove a point in exact arithmetic."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from lmikit.algebra.interpret import Binding, Values
 from lmikit.compiler.lower import lower
@@ -12,8 +9,9 @@ from lmikit.compiler.volume import HIDDEN
 from lmikit.evidence.points import examine_point
 from lmikit.evidence.statement import Statement
 from lmikit.language import Model
+from lmikit.solving.plan import budget_for, decide
 from lmikit.solving.runner import Options
-from lmikit.solving.strategy import Verdict, decide
+from lmikit.solving.verdict import Verdict
 
 _ACTIVE = 1e-5
 _LEAST_GROUP = 4
@@ -65,17 +63,17 @@ def explain(
         )
     if verdict.status != "infeasible":
         return Explanation(verdict.status, log=verdict.log)
-    deadline = time.monotonic() + (options.time_limit or np.inf)
+    budget = budget_for(options)
 
     def status_of(names: list[str]) -> str:
-        if not names or (left := deadline - time.monotonic()) <= 0:
+        if not names or not budget.has_time:
             return "unknown" if names else "feasible"
-        own = replace(options, time_limit=left if left < np.inf else None)
-        return decide(lower(model.only(names), binding, polya), own).status
+        return decide(lower(model.only(names), binding, polya), options, replace(budget)).status
 
     names = [name for name in model.constraints if not name.startswith(HIDDEN)]
-    if verdict.conflict <= set(names):
-        names = [name for name in names if name in verdict.conflict]
+    used = {name for weights in verdict.evidence.refutation for name, _ in weights}
+    if used <= set(names):
+        names = [name for name in names if name in used]
     conflict, minimal = _least_conflict(names, status_of)
     return Explanation(verdict.status, conflict, minimal, log=verdict.log)
 
@@ -109,7 +107,7 @@ class Certificate:
 
     proved: tuple[str, ...]
     failed: tuple[str, ...]
-    """Of a solution, these are the constraints that hold only at its sharpened point."""
+    """Of a solution, these are the constraints that hold only at its refined point."""
     skipped: tuple[str, ...] = ()
     """Always empty: no constraint is passed over."""
 

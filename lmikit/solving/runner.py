@@ -1,6 +1,5 @@
 """Call a back end under the user's options, and survive whatever it does."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -11,6 +10,7 @@ import numpy as np
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.choose import other_backends
 from lmikit.backends.faults import setup_fault
+from lmikit.budget import Budget
 from lmikit.compiler.measure import Limits, ProblemSize
 from lmikit.compiler.standard import StandardForm
 from lmikit.errors import ModelError
@@ -47,58 +47,40 @@ class Options:
         if not isinstance(self.solver_options, Mapping):
             raise ModelError(f"solver_options must be a dict, not {self.solver_options!r}.")
 
-    def others(self) -> Iterator[Backend]:
-        """Yield the solvers that may be tried next."""
-        return iter(()) if self.room is None else other_backends(self.backend, *self.room)
+    def backends(self) -> Iterator[Backend]:
+        """Yield the chosen solver, and then those that may be tried next."""
+        yield self.backend
+        yield from () if self.room is None else other_backends(self.backend, *self.room)
 
 
 class Runner:
-    """Makes the solver calls of one solve, within one time limit, and logs them."""
+    """Makes the calls to one solver, charges them to the budget, and remembers what it said."""
 
-    def __init__(self, options: Options, threads: int, start: float | None = None) -> None:
-        self.options, self.threads = options, threads
-        self.backend, self.solver_options = options.backend, options.solver_options
-        self.deadline = (start or time.monotonic()) + (options.time_limit or np.inf)
-        self.log: list[str] = []
-        self.first_status: str | None = None
-
-    @property
-    def has_time(self) -> bool:
-        """Whether the time limit has not cut anything short."""
-        return time.monotonic() < self.deadline
+    def __init__(self, backend: Backend, options: Options, budget: Budget, threads: int) -> None:
+        self.backend, self.options, self.budget, self.threads = backend, options, budget, threads
+        self.said: list[str] = []
+        self.has_answered = False
+        """Whether any call has returned a point or multipliers."""
 
     @property
     def is_first(self) -> bool:
         """Whether the solver is the one that was chosen first."""
         return self.backend is self.options.backend
 
-    def change_to(self, backend: Backend) -> None:
-        """Use another solver from here on. The user's raw options were for the first."""
-        self.backend, self.solver_options, self.first_status = backend, {}, None
-
-    def note(self, line: str) -> None:
-        """Record a step."""
-        self.log.append(line)
-        if self.options.verbose:
-            print(f"lmikit: {line}")
-
     def run(
-        self,
-        form: StandardForm,
-        purpose: str,
-        tolerance: float,
-        is_enough: Callable[[Array], bool] | None = None,
+        self, form: StandardForm, tolerance: float, is_enough: Callable[[Array], bool] | None = None
     ) -> Answer:
         """Return the solver's answer, without any part that is malformed or not finite."""
-        options, left = self.options, self.deadline - time.monotonic()
-        if left <= 0:
-            answer = Answer("not run: the time limit was reached")
-        else:
-            limit = left if np.isfinite(left) else None
-            chosen = options.verbose, self.solver_options, self.threads, is_enough
-            answer = self._call(form, Settings(tolerance, limit, *chosen))
-        self.first_status = self.first_status or answer.status
-        self.note(f"{purpose}: {self.backend.name} said {answer.status}")
+        if (seconds := self.budget.seconds) <= 0 or self.budget.calls < 1:
+            return Answer("not run")
+        self.budget.calls -= 1
+        # The user's raw options were for the first solver.
+        raw = self.options.solver_options if self.is_first else {}
+        limit = seconds if np.isfinite(seconds) else None
+        settings = Settings(tolerance, limit, self.options.verbose, raw, self.threads, is_enough)
+        answer = self._call(form, settings)
+        self.said.append(answer.status)
+        self.has_answered |= answer.point is not None or answer.duals is not None
         return answer
 
     def _call(self, form: StandardForm, settings: Settings) -> Answer:

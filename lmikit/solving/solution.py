@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -10,17 +11,26 @@ import numpy as np
 from lmikit.algebra.interpret import Binding, Values
 from lmikit.algebra.polynomial import MatrixPolynomial, Monomial, monomials
 from lmikit.algebra.unroll import member_name
+from lmikit.backends.threads import blas_threads
 from lmikit.caching import cached_property
 from lmikit.compiler.instance import Instance
 from lmikit.compiler.lower import lower
+from lmikit.compiler.volume import HIDDEN
 from lmikit.errors import ModelError, SolverError, suggest
+from lmikit.evidence.statement import Key
 from lmikit.language import SCALAR, Array, Model, Symbol
 from lmikit.language.simplex import Interval
 from lmikit.language.sizes import indices_in
 from lmikit.language.symbols import Scalar
+from lmikit.proofs.build import proof_of
+from lmikit.proofs.proof import Proof
+from lmikit.sharpening.translate import translation_of
 from lmikit.solving.diagnose import Certificate, Explanation, certify, explain
-from lmikit.solving.runner import Options
-from lmikit.solving.strategy import Verdict, bounded_gap, wander
+from lmikit.solving.duals import dual_variables
+from lmikit.solving.faces import ACCURACY
+from lmikit.solving.plan import budget_for, random_point
+from lmikit.solving.runner import Options, Runner
+from lmikit.solving.verdict import Verdict, with_gap
 from lmikit.solving.volume import as_volume
 
 
@@ -36,7 +46,7 @@ class Solution:
     ) -> None:  # fmt: skip
         instance = instance or Instance(model, binding, model, binding)
         self._instance, self._model, self._polya = instance, instance.written, polya
-        self._options, self._evidence = options, verdict
+        self._options, self._found = options, verdict
         self._verdict = as_volume(instance, verdict)
 
     @property
@@ -77,10 +87,15 @@ class Solution:
 
         For a large problem that is not optimal it is proved on first use, which takes a while.
         """
-        if self._verdict.unsharpened is None:
+        if self._verdict.unrefined is None:
             return self._verdict.gap
-        gap = bounded_gap(lower(*self._plain), self._evidence)
-        return as_volume(self._instance, replace(self._evidence, gap=gap)).gap
+        return as_volume(self._instance, self._complete).gap
+
+    @cached_property
+    def _complete(self) -> Verdict:
+        """The verdict on the plain model, with any multipliers refined that the solve left for later."""
+        found = self._found
+        return found if found.unrefined is None else with_gap(lower(*self._plain), found)
 
     @property
     def gap_estimate(self) -> float | None:
@@ -140,26 +155,49 @@ class Solution:
         The slack is the larger side minus the smaller, or left minus right in an equality, and the
         cost is the objective, negated if it is maximised. A constraint over a simplex has a dict
         with one multiplier for each monomial, and one with free indices a dict by their values.
+
+        For an infeasible problem the multipliers are a Farkas certificate: the unknowns cancel from the
+        sum of Re tr(Zᴴ·slack), and it is below 0, or is 0 although a strict inequality has a multiplier.
         """
-        self._point()
+        weights = self._multipliers()
         if name in self._instance.members:
             return {at: self.dual(own) for at, own in self._instance.members[name].items()}
-        if name not in self.margins:
-            raise ModelError(f'There is no constraint "{name}". {suggest(name, self.margins)}')
-        if self.status != "optimal":
-            raise SolverError(f'Multipliers need the status "optimal", but it is "{self.status}".')
-        constraint, found = (
-            self._instance.model.constraints[name],
-            self._verdict.duals.get(name, {}),
-        )
-        if constraint.entrywise:
-            found = _as_matrices(found, self._instance.binding.shape(constraint.slack))
-        parts = _copies(found, constraint.slack.shape == SCALAR)
+        names = [own for own in self._instance.model.constraints if not own.startswith(HIDDEN)]
+        if name not in names:
+            raise ModelError(f'There is no constraint "{name}". {suggest(name, names)}')
+        found = {key[1]: Z for key, Z in weights.items() if key[0] == name}
+        parts = _copies(found, self._instance.model.constraints[name].slack.shape == SCALAR)
         return parts if len(parts) > 1 else next(iter(parts.values()))
+
+    def _multipliers(self) -> dict[Key, Array]:
+        if self.status not in ("optimal", "infeasible"):
+            self._point()
+            raise SolverError(f'Multipliers need the status "optimal", but it is "{self.status}".')
+        if "_duals" not in vars(self):
+            self._duals = dual_variables(self._instance, self._polya, self._found)
+        return self._duals
+
+    @cached_property
+    def proof(self) -> Proof:
+        """The evidence in rational numbers, which can be saved and checked without lmikit.
+
+        It is built on first use, which can take longer than the solve. Raises SolverError if the status is
+        "unknown".
+        """
+        if self.status == "unknown":
+            raise SolverError(
+                f'The status is "unknown", so nothing is proved. Tried: {"; ".join(self.log)}.'
+            )
+        options = replace(self._options, time_limit=None, verbose=False)
+        with blas_threads() as threads:
+            runner = Runner(options.backend, options, budget_for(options), threads)
+            solve = partial(runner.run, tolerance=ACCURACY)
+            translation = translation_of(lower(*self._plain))
+            return proof_of(self._instance, translation, self._complete.evidence, solve)
 
     def another_point(self, seed: int = 0) -> "Solution":
         """Return a checked point of the same problem that minimises a random objective instead."""
-        verdict = wander(lower(*self._plain), self._options, seed)
+        verdict = random_point(lower(*self._plain), self._options, seed)
         return Solution(*self._plain[:2], self._polya, self._options, verdict, self._instance)
 
     def explain(self) -> Explanation:
@@ -192,6 +230,7 @@ class Solution:
         if not self.ok:
             return f"{heading}</p><pre>{escape(chr(10).join(self.log))}</pre>"
         value = "" if self.value is None else f", value {self.value:.7g}"
+        value += "" if self._verdict.gap is None else f", gap {self._verdict.gap:.1e}"
         rows = "".join(
             f"<tr><td>{escape(name)}</td><td>{margin:.3g}</td></tr>"
             for name, margin in self.margins.items()
@@ -200,18 +239,20 @@ class Solution:
         return f"{heading}{value}</p>{table}<p>Unknowns: {escape(', '.join(self))}</p>"
 
     def __repr__(self) -> str:
-        value = f", value={self.value:.8g}" if self.ok and self.value is not None else ""
-        return f"Solution(status={self.status!r}{value}, solver={self.solver!r})"
+        return self._summary(self._verdict.gap)
 
+    def __str__(self) -> str:
+        """Return the summary, and what is proved if that is less than exact. This may build the proof."""
+        if self.status == "unknown":
+            return repr(self)
+        is_exact = self._complete.evidence.is_exact or self.proof.is_exact
+        return self._summary(self.gap) + ("" if is_exact else f"\n{self.proof}")
 
-def _as_matrices(
-    entries: Mapping[Monomial, Array], shape: tuple[int, int]
-) -> dict[Monomial, Array]:
-    """Return the multipliers of an entrywise inequality as one matrix for each monomial."""
-    matrices: dict[Monomial, Array] = {}
-    for key, entry in entries.items():
-        matrices.setdefault(key[:-2], np.zeros(shape))[key[-2:]] = entry.item()
-    return matrices or {(): np.zeros(shape)}
+    def _summary(self, gap: float | None) -> str:
+        parts = [f"status={self.status!r}"]
+        if self.ok and self.value is not None:
+            parts += [f"value={self.value:.8g}", "gap=None" if gap is None else f"gap={gap:.1e}"]
+        return f"Solution({', '.join(parts)}, solver={self.solver!r})"
 
 
 def _copies(parts: Mapping[Monomial, Array], is_scalar: bool) -> dict[Monomial, Any]:

@@ -11,7 +11,7 @@ import lmikit as lk
 from lmikit import He, I, block
 from lmikit.backends import choose
 from lmikit.backends.picos import PicosBackend
-from lmikit.solving.diagnose import certify
+from lmikit.solving.diagnose import _least_conflict, certify
 
 A = np.array([[-1.0, 3], [0, -2]])
 P, x, y = lk.Symmetric("P", 2), lk.Scalar("x"), lk.Scalar("y")
@@ -128,9 +128,16 @@ def test_explain_finds_a_minimal_conflict():
 
 
 def test_explain_keeps_a_constraint_whose_absence_is_undecided():
+    def status_of(names):
+        return "infeasible" if {"weak", "cap"} <= set(names) else "unknown"
+
+    assert _least_conflict(["weak", "idle", "cap"], status_of) == (("weak", "cap"), False)
+
+
+def test_explain_finds_a_weakly_infeasible_constraint():
     weak = block([[0, 3], [3, x]]) >= 0
-    explanation = lk.Problem({"weak": weak, "cap": x <= 1}).solve(solver="cvxopt").explain()
-    assert (explanation.conflict, explanation.minimal) == (("weak", "cap"), False)
+    explanation = lk.Problem({"weak": weak, "cap": x <= 1}).solve().explain()
+    assert (explanation.conflict, explanation.minimal) == (("weak",), True)
 
 
 def test_explain_gives_margins_active_constraints_and_the_gap():

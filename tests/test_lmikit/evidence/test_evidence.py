@@ -20,7 +20,7 @@ from lmikit.backends.structured import Structured
 from lmikit.evidence.definite import is_positive
 from lmikit.evidence.exact import exact
 from lmikit.evidence.multipliers import balance, refutes
-from lmikit.solving.strategy import proposer_for
+from lmikit.sharpening.translate import translation_of
 
 P, x, y = lk.Symmetric("P", 2), lk.Scalar("x"), lk.Scalar("y")
 
@@ -50,7 +50,7 @@ def test_the_gradient_gives_the_weighted_sum_of_random_expressions(
     expression, expected = twins.affine(rows, cols, depth)
     lowered = lk.Problem({"c": expression == 0}).compile(twins.data)._lowered
     Z = np.random.default_rng(seed).standard_normal((rows, cols, 2)) @ [1, 1j]
-    statement, weights = proposer_for(lowered).ledger.statement, {("c", ()): exact(Z)}
+    statement, weights = translation_of(lowered).statement, {("c", ()): exact(Z)}
     slopes, constant = statement.gradient(weights), statement.weighted_constant(weights)
     total = sum(np.vdot(slope, twins.values[name]).real for (name, _), slope in slopes.items())
     assert total + float(constant) == pytest.approx(np.vdot(Z, expected).real, abs=1e-8)
@@ -60,7 +60,7 @@ def test_the_gradient_gives_the_weighted_sum_of_random_expressions(
 def test_a_certificate_for_an_oscillator_does_not_serve_a_damped_one(damping, is_refuted):
     A = np.array([[-damping, 1], [-1, -damping]])
     problem = lk.Problem({"positive": P > 0, "decay": He(P @ A) < 0})
-    statement = proposer_for(problem.compile()._lowered).ledger.statement
+    statement = translation_of(problem.compile()._lowered).statement
     found = balance(statement, {("decay", ()): [np.eye(2)]}, with_cost=False)
     assert refutes(statement, found) == is_refuted
     assert bool(problem.check({"P": np.eye(2)})) != is_refuted

@@ -1,13 +1,12 @@
 """No status is false, on problems whose truth is known by construction."""
 
 from collections import Counter
-from functools import partial
 
 import known_problems
 import numpy as np
 import pytest
 
-from lmikit.evidence import boundary, ledger, multipliers
+from lmikit.evidence import boundary, ledger, statement
 from lmikit.sharpening import propose
 
 PARTS, QUICK = 12, 9
@@ -48,17 +47,17 @@ def tolerate_violations(monkeypatch):
 
 def tolerate_residuals(monkeypatch):
     """Equalities and rays are met to 1e-8 of their terms, with no more asked."""
-    for module in (boundary, propose):
-        monkeypatch.setattr(module, "SHARP", 1e-8)
-    monkeypatch.setattr(propose, "CONCLUSIVE", 1e-8)
+    monkeypatch.setattr(statement.Statement, "conclusive", 1e-8)
+    monkeypatch.setattr(boundary, "SHARP", 1e-8)
     monkeypatch.setattr(boundary, "_LARGEST_VIOLATION", np.inf)
     monkeypatch.setattr(boundary, "needed_room", lambda violation: 0)
+    monkeypatch.setattr(boundary, "_are_above", lambda *_: True)
     monkeypatch.setattr(propose.Proposer, "contradiction", lambda *_: False)
+    monkeypatch.setattr(propose.Proposer, "_exact", lambda *_: None)
 
 
 def tolerate_a_margin(monkeypatch):
-    monkeypatch.setattr(propose, "CONCLUSIVE", 1e-8)
-    monkeypatch.setattr(ledger, "refutes", partial(multipliers.refutes, level=1e-8))
+    monkeypatch.setattr(statement.Statement, "conclusive", 1e-8)
 
 
 def tolerate_multipliers(monkeypatch):

@@ -57,8 +57,8 @@ def _total_order(matrices: Sequence[Array], homogeneous: bool) -> int:
     return sum(map(len, matrices)) + (not homogeneous)
 
 
-def margin_problem(form: StandardForm, *, strict_only: bool) -> MarginProblem:
-    """Return the problem of the largest margin on all LMIs, or on the strict ones alone."""
+def margin_problem(form: StandardForm) -> MarginProblem:
+    """Return the problem of the largest margin."""
     homogeneous = not any(constant.any() for constant in form.constants)
     extra = 1 if homogeneous else 2
     size = form.basis.shape[0] + extra
@@ -68,8 +68,7 @@ def margin_problem(form: StandardForm, *, strict_only: bool) -> MarginProblem:
     lmis = []
     for lmi in form.lmis:
         columns = {} if homogeneous else {tau: lmi.constant}
-        if lmi.strict or not strict_only:
-            columns[t] = -np.eye(lmi.order)
+        columns[t] = -np.eye(lmi.order)
         lmis.append(replace(lmi.with_columns(columns, columns.values()), constant=0 * lmi.constant))
     if not homogeneous:
         traces[tau] = 1 + sum(map(np.trace, form.constants))

@@ -1,0 +1,112 @@
+"""Make a solve's evidence exact where that is possible. A solve itself does not wait for this."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+from flint import fmpq_mat
+
+from lmikit.evidence.boundary import Refined
+from lmikit.evidence.exact import Exact
+from lmikit.evidence.faces import Faces, Weights
+from lmikit.evidence.ledger import GAP_TOLERANCE, Bound, Evidence, Ledger
+from lmikit.evidence.points import Examined, examine_point
+from lmikit.language import Array, real_embedding
+from lmikit.rational.certificates import exact_multipliers
+from lmikit.rational.equations import Equations
+from lmikit.rational.face import Face
+from lmikit.rational.matrices import identity, rational
+from lmikit.rational.pencil import Pencil
+from lmikit.rational.reduction import Solve, decide
+from lmikit.sharpening.translate import Translation
+
+_LARGEST = 500_000
+"""The most coefficients for which multipliers are made exact, which then takes some ten seconds."""
+_EQUATION_TERMS, _EQUATION_WORK = 1e6, 1e11
+"""The same for equalities."""
+_PROJECTIONS = 12
+_MARGIN = 0.05
+"""The share of the gap that is given up to make the multipliers definite."""
+
+
+def exact_point(translation: Translation, point: Examined) -> Examined:
+    """Return a point with its equalities solved in rationals, if that works, or else as it is."""
+    statement, scaled, refined = translation.statement, translation.scaled, point.refined
+    if refined is None or not point.left.violation or point.needs_rounding:
+        return point
+    keys = [key for key in refined.factors if statement.is_equality(key)]
+    if np.count_nonzero(scaled.equalities.matrix) > _EQUATION_TERMS:
+        return point
+    pencil = Pencil(statement, scaled.form.layout, {name for name, _ in keys})
+    equations = Equations(pencil, keys, scaled.units)
+    solved = equations.solution_near(refined.point) if equations.work <= _EQUATION_WORK else None
+    found = solved and examine_point(statement, point.values, Refined(solved, {}), refined.factors)
+    return found if found and found.report.passed else point
+
+
+def exact_refutation(translation: Translation, evidence: Evidence, solve: Solve) -> Evidence:
+    """Return the evidence with a chain of facial reductions in place of an inexact Farkas certificate."""
+    if evidence.is_empty or translation.coefficients > _LARGEST:
+        return evidence
+    faces, certificate = Faces(translation.statement), evidence.certificate
+    if certificate is None or not (faces.reduce(certificate) and faces.is_empty):
+        faces = Faces(translation.statement)
+        all(map(faces.reduce, decide(*translation.whole_face(), solve).face.steps))
+    return (
+        evidence._replace(steps=tuple(faces.steps), is_empty=True) if faces.is_empty else evidence
+    )
+
+
+def exact_bound(translation: Translation, point: Examined, bound: Bound) -> Bound:
+    """Return a bound from rational multipliers that is nearly as good, if there is one, or else the bound."""
+    if bound.is_exact:
+        return bound
+    ledger = Ledger(translation.statement)
+    ledger.anchor = ledger.best = point
+    gap = abs(ledger.cost - bound.cost)
+    if not ledger.offer_exact_multipliers(bound.weights) and translation.coefficients <= _LARGEST:
+        face, sizes = translation.whole_face()[0], translation.statement.sizes(point.values)
+        orders = [block.columns.nrows() for block in face.blocks[:-1]]
+        # The multipliers are made definite by a little of the inverse of each diagonal entry's size.
+        share = _MARGIN * max(gap, GAP_TOLERANCE**2 * abs(ledger.cost)) / max(sum(orders), 1)
+        diagonals = [
+            np.resize(sizes[own.key].diagonal(), n)
+            for own, n in zip(face.blocks, orders, strict=False)
+        ]
+        extras = [(share or GAP_TOLERANCE**4) / np.where(size > 0, size, 1) for size in diagonals]
+        # Rows that are 0 may have to be, so they are left out at first.
+        for keeps in (lambda Z: Z.any(axis=1), lambda Z: np.ones(len(Z), bool)):
+            found = _projected(face, bound.weights, extras, keeps)
+            if found is not None and ledger.offer_exact_multipliers(found):
+                break
+    found_gap = ledger.gap
+    is_good = found_gap is not None and (ledger.is_small_gap(found_gap) or found_gap <= 3 * gap)
+    return ledger.bound if ledger.bound and is_good else bound
+
+
+def _projected(
+    face: Face, weights: Weights, extras: list[Array], keeps: Callable[[Array], Array]
+) -> Weights | None:
+    spans, factors = list[fmpq_mat](), list[fmpq_mat]()
+    for block, extra in zip(face.blocks, extras, strict=False):
+        Z = _real_form(weights.get(block.key), len(extra))
+        rows = keeps(Z)
+        spans.append(rational(np.eye(len(Z))[:, rows]))
+        factors.append(rational(_definite_factor(Z[np.ix_(rows, rows)], extra[rows])))
+    return exact_multipliers(face, [*spans, identity(1)], [*factors, identity(1)], _PROJECTIONS)
+
+
+def _real_form(Z: Exact | None, order: int) -> Array:
+    if Z is None:
+        return np.zeros((order, order))
+    return Z.floats().real if Z.shape[0] == order else real_embedding(Z.floats()) / 2
+
+
+def _definite_factor(Z: Array, extra: Array) -> Array:
+    """Return a square factor of Z + diag(extra), for a Z that is semidefinite but for rounding."""
+    if not Z.size:
+        return Z
+    units = np.sqrt(Z.diagonal() + extra)
+    values, vectors = np.linalg.eigh(Z / np.outer(units, units))
+    parts = np.hstack([vectors * np.sqrt(np.maximum(values, 0)), np.diag(np.sqrt(extra) / units)])
+    return units[:, None] * scipy.linalg.qr(parts.T, mode="economic")[1].T

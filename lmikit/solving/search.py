@@ -1,0 +1,125 @@
+"""What the stages of a solve share: the problem, the evidence so far, and the solver's last answers."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from lmikit.backends.base import Answer
+from lmikit.caching import cached_property
+from lmikit.compiler.presolve import Presolved, on_face, presolve
+from lmikit.language import Array
+from lmikit.rational.reduction import Reduction
+from lmikit.sharpening.guesses import Multipliers
+from lmikit.sharpening.propose import Proposer
+from lmikit.solving.runner import Runner
+
+Aim = Literal["optimum", "point", "centre"]
+"""What a solve looks for: the optimum, any feasible point, or a strictly feasible one."""
+
+ROUGH_ACCURACY = 1e-4
+ROUGH_GAP = 1e-3
+"""The relative gap at which a rough solve stops, by the solver's own multipliers."""
+_LEEWAY = 30
+"""A gap within this many tolerances is not worth another solve of a large problem, or another solver."""
+
+
+@dataclass(frozen=True)
+class Centre:
+    """A verified point well inside the constraints. Other points are moved towards it until they pass."""
+
+    x: Array
+    found_in: Presolved
+    nullities: dict[int, int] = field(default_factory=dict)
+    """If the problem is not strictly feasible, how many eigenvalues of each LMI are always 0."""
+
+    @cached_property
+    def frame(self) -> Presolved:
+        """The problem in coordinates in which the point is inside every LMI."""
+        return on_face(self.found_in, self.x, self.nullities) if self.nullities else self.found_in
+
+
+class Candidate(NamedTuple):
+    """A solver's multipliers, and the bound on the cost that they seem to give."""
+
+    multipliers: Multipliers
+    estimate: float
+
+
+class Search:
+    """The state of one solver's pass through the stages. The ledger decides what it has shown."""
+
+    def __init__(self, proposer: Proposer, runner: Runner, aim: Aim) -> None:
+        self.proposer, self.runner, self.aim = proposer, runner, aim
+        self.ledger, self.translation = proposer.ledger, proposer.translation
+        self.base = presolve(self.translation.scaled)
+        self.centre: Centre | None = None
+        self.reduction: Reduction | None = None
+        """The outcome of facial reduction, once that has run."""
+        self.direct: Answer | None = None
+        """The answer of the direct solve, until there is a verified point to use it with."""
+        self.best: Array | None = None
+        """The scaled unknowns of the best point that this solver has given."""
+        self.is_taken_back = False
+        """Whether that point comes from dual facial reduction. Recentring cannot reach so far."""
+        self.preconditioned: Presolved | None = None
+        """The coordinates for another phase I, if the last one found a margin too near 0 to tell."""
+        self.near_misses: list[Array] = []
+        """Points that seem to lie on the boundary of the constraints."""
+        self.candidates: list[Candidate] = []
+        """The multipliers that have not been refined yet, with the most promising last."""
+        self.estimate = -np.inf
+        """The best bound on the cost that any multipliers seemed to give."""
+        self.has_gained = False
+        """Whether this search has changed the status or the best point."""
+
+    @property
+    def has_unknowns(self) -> bool:
+        """Whether presolve has left any."""
+        return len(self.base.form.cost) > 0
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether there is a cost for a solver to minimise. Presolve may find it constant or unbounded."""
+        return (
+            self.aim == "optimum" and bool(self.base.form.cost.any()) and self.base.free_ray is None
+        )
+
+    @property
+    def is_inside_a_face(self) -> bool:
+        """Whether facial reduction has found a point inside the smallest face."""
+        return self.reduction is not None and self.reduction.view is not None
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether there is no solution. Rounded data may mean one although their floats exactly have none."""
+        ledger = self.ledger
+        is_exact = ledger.faces.is_empty and not self.translation.statement.has_rounded_data
+        return is_exact or ledger.certificate is not None
+
+    @property
+    def needs_centre(self) -> bool:
+        """Whether the search for a strictly feasible point or a Farkas certificate should go on."""
+        if self.centre or self.is_inside_a_face or self.is_refuted:
+            return False
+        wants_more = self.aim == "centre" or (self.has_cost and self.is_worth_a_solve)
+        return self.ledger.anchor is None or wants_more
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether there is a point, which should still be improved or proved optimal."""
+        is_enough = self.runner.options.is_rough and self.is_nearly_optimal
+        return self.aim == "optimum" and self.ledger.status == "feasible" and not is_enough
+
+    @property
+    def is_worth_a_solve(self) -> bool:
+        """Whether to call the solver again for the gap. In a large problem a small gap is not worth it."""
+        is_quick = self.base.form.is_small and not self.is_taken_back
+        return self.has_gap and (is_quick or not self.is_nearly_optimal)
+
+    @property
+    def is_nearly_optimal(self) -> bool:
+        """Whether the solver's own multipliers put the best point near the optimum."""
+        gap = abs(self.ledger.cost - self.estimate)
+        is_near = self.runner.options.is_rough and gap <= ROUGH_GAP * abs(self.ledger.cost)
+        return bool(is_near or self.ledger.is_small_gap(gap / _LEEWAY))

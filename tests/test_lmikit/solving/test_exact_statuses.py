@@ -1,0 +1,180 @@
+"""Problems that a residual, however small, gets wrong, and problems that need facial reduction."""
+
+import pickle
+from fractions import Fraction
+from itertools import product
+
+import known_problems
+import numpy as np
+import pytest
+import sympy
+from known_problems import is_positive, rationals
+from samples import marginal
+
+import lmikit as lk
+from lmikit import He, I, block
+
+x, y, u = lk.Scalar("x"), lk.Scalar("y"), lk.Scalar("u")
+
+
+def recursion(steps, a=0.5, b=0.5):
+    """Return the states, and the equalities x[k + 1] = a·x[k] + b·u."""
+    z = lk.Matrix("z", steps + 1, 1)
+    return z, [z[k + 1, 0] == a * z[k, 0] + b * u for k in range(steps)]
+
+
+@pytest.mark.parametrize(("steps", "a", "b"), [(100, 0.5, 0.5), (170, 0.25, 0.75), (16, 0.1, 0.9)])
+def test_a_recursion_does_not_forget_its_start(steps, a, b):
+    z, equalities = recursion(steps, a, b)
+    problem = lk.Problem([*equalities, u >= 1, z[steps, 0] <= 1, z[0, 0] <= 10], maximize=z[0, 0])
+    a, b = Fraction(a), Fraction(b)
+    optimum = (1 - b * (1 - a**steps) / (1 - a)) / a**steps
+    solution = problem.solve()
+    assert solution.status == "optimal" or steps > 100
+    assert solution.value <= optimum + 1e-15
+    assert solution.gap is None or optimum - Fraction(solution.value) <= solution.gap
+    assert solution.proof.is_exact
+
+
+@pytest.mark.parametrize(("steps", "a", "b"), [(100, 0.5, 0.5), (16, 0.1, 0.9)])
+def test_a_recursion_never_quite_arrives(steps, a, b):
+    z, equalities = recursion(steps, a, b)
+    start = [*equalities, z[0, 0] == 0]
+    assert lk.Problem([*start, u <= 1, z[steps, 0] >= 1]).solve().status == "infeasible"
+    reach = Fraction(b) * (1 - Fraction(a) ** steps) / (1 - Fraction(a))
+    solution = lk.Problem([*start, z[steps, 0] >= u - 1], maximize=u).solve()
+    assert solution.ok
+    assert solution.status == "feasible" or solution.value == pytest.approx(1 / (1 - reach), 1e-5)
+
+
+def test_ends_that_are_equalities_are_not_excused_by_rounding():
+    z, equalities = recursion(16, 0.1, 0.9)
+    problem = lk.Problem([*equalities, u == 1, z[16, 0] == 1, z[0, 0] <= 10], maximize=z[0, 0])
+    assert problem.solve().value == pytest.approx(0.6916, abs=1e-4)
+
+
+@pytest.mark.parametrize(("states", "rate"), [(11, 1000), (9, 10**6), (17, 1000)])
+def test_a_margin_of_1e_minus_30_is_not_taken_for_0(states, rate):
+    A = np.eye(states, k=1) + rate * np.eye(states, k=-1) - np.diag([1] + [rate + 1] * (states - 1))
+    witness = np.diag([Fraction(rate) ** k for k in reversed(range(states))])
+    assert is_positive(-(witness @ rationals(A) + rationals(A).T @ witness), True)
+    P = lk.Symmetric("P", states)
+    assert lk.Problem([P > 0, He(P @ A) < 0]).solve().status in ("feasible", "unknown")
+
+
+@pytest.mark.parametrize("rough", [True, False])
+def test_a_thin_interior_is_not_taken_for_none(rough):
+    entries = [
+        (12544, -20496, 33489),
+        (-267.75, 437.4921875, -714.84375),
+        (2926.125, -4781.25, 7812.5),
+    ]
+    C, F, G = (np.array([[a, b], [b, c]]) for a, b, c in entries)
+    problem = lk.Problem([C + x * F + y * G >= 0], minimize=x / 128 + y / 1024)
+    solution = problem.solve(solver="cvxopt", rough=rough)
+    slack = (
+        rationals(C)
+        + Fraction(solution["x"]) * rationals(F)
+        + Fraction(solution["y"]) * rationals(G)
+    )
+    assert is_positive(slack, False)
+
+
+@pytest.mark.parametrize("total", [1.0, 1e-3, 0.7])
+def test_the_gap_of_a_log_determinant_covers_floats_that_miss_an_equality(total):
+    Q = lk.Symmetric("Q", 3)
+    solution = lk.Problem([3 * lk.trace(Q) == total], maximize=lk.logdet(Q)).solve()
+    optimum = 3 * sympy.log(sympy.Rational(total) / 9)
+    assert abs(solution.value - optimum.evalf(40)) <= solution.gap
+    low, high = solution.proof.bounds
+    assert low <= optimum <= high
+
+
+def test_weakly_infeasible_problems_are_decided():
+    X = lk.Symmetric("X", 3)
+    corner = lk.Problem([X >= 0, X[0, 0] == 0, 3 * X[1, 1] + 4 * X[0, 2] == -2])
+    for problem in (
+        corner,
+        marginal([[0, 1], [0, 0]]),
+        marginal([[1, 1, 0], [0, 0, 1], [-1, -1, -1]]),
+    ):
+        solution = problem.solve()
+        assert solution.status == "infeasible"
+        assert solution.proof.is_exact
+        with pytest.raises(lk.SolverError, match="steps of facial reduction"):
+            solution.dual("c1")
+
+
+@pytest.mark.parametrize("family", [known_problems.weakly_infeasible, known_problems.duality_gap])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_face_is_found_under_a_congruence(family, seed):
+    known = known_problems.draw(seed, family)
+    assert known.judge(known.problem.solve()) == "right"
+
+
+def test_a_sum_of_squares_with_no_interior_reaches_its_optimum():
+    a, b = sympy.symbols("a b")
+    polynomial = sympy.Poly((2 + (a - 3 * b + 1) ** 4) * (9 + (2 * a + b - 1) ** 4), a, b)
+    powers = [(i, j) for i in range(5) for j in range(5 - i)]
+    gram, sums = lk.Symmetric("G", len(powers)), {(0, 0): x}
+    for (i, p), (j, q) in product(enumerate(powers), repeat=2):
+        power = p[0] + q[0], p[1] + q[1]
+        sums[power] = sums.get(power, 0) + gram[i, j]
+    matches = [total == float(polynomial.coeff_monomial(power)) for power, total in sums.items()]
+    solution = lk.Problem([gram >= 0, *matches], maximize=x).solve()
+    assert solution.value == pytest.approx(18, rel=1e-4)
+    assert "gap=" in str(solution)
+
+
+def test_an_irrational_point_keeps_its_status_and_states_its_residual():
+    solution = lk.Problem([block([[x, 2], [2, 2 * x]]) >= 0, block([[2, x], [x, 1]]) >= 0]).solve()
+    assert solution["x"] == pytest.approx(np.sqrt(2))
+    assert 0 < solution.proof.residual < 1e-40
+    assert "not exact" in str(solution)
+
+
+@pytest.mark.parametrize("A", [[[0, 1], [1, -1]], [[1, 2], [0, 3]]])
+def test_the_duals_of_an_infeasible_problem_are_a_farkas_certificate(A):
+    A, P = np.array(A, float), lk.Symmetric("P", 2)
+    solution = lk.Problem({"positive": P >= I, "decay": He(P @ A) <= 0}).solve()
+    Y, Z = solution.dual("positive"), solution.dual("decay")
+    assert min(np.linalg.eigvalsh(Y)[0], np.linalg.eigvalsh(Z)[0]) > -1e-14
+    assert np.abs(Y - A @ Z - Z @ A.T).max() < 1e-14
+    assert np.trace(Y) > 1e-3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_singular_observer_reaches_the_optimum_of_its_reduced_problem(seed):
+    """With no sensor noise, the first of two states is known. The second is then seen through noise."""
+    a, b, c, d = np.random.default_rng(seed).uniform(0.5, 2, 4)
+    P, L, gamma = lk.Symmetric("P", 2), lk.Matrix("L", 2, 1), lk.Scalar("gamma")
+    A, C = np.array([[a, b], [c, d]]), np.array([[1.0, 0]])
+    gain = block([[He(P @ A - L @ C) + I, P], ["*", -gamma * I]])
+    solution = lk.Problem([P > 0, gain < 0], minimize=gamma).solve()
+    # The Riccati inequality 2·d·p + 1 + p²/γ - b²·γ < 0 has a solution p > 0 if γ > 1/b².
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(1 / b**2, rel=2e-5)
+
+
+def test_the_log_lists_stages_with_their_times_and_survives_pickling():
+    solution = pickle.loads(pickle.dumps(marginal([[0, 1], [0, 0]]).solve()))
+    (entry,) = solution.log
+    assert entry.stage == "facial reduction" and entry.seconds > 0
+    assert entry == f"facial reduction: {entry.result}"
+    assert solution.proof.is_exact
+
+
+def test_a_solve_that_cannot_be_decided_stops_at_its_budget():
+    class Counting(lk.Backend):
+        calls = 0
+
+        def solve(self, form, settings):
+            self.calls += 1
+            return lk.Answer("lost", np.ones(len(form.cost)))
+
+    backend, P = Counting(), lk.Symmetric("P", 2)
+    assert (
+        lk.Problem([P > 0, He(P @ np.eye(2, k=1)) < -I], lk.trace(P)).solve(solver=backend).ok
+        is False
+    )
+    assert backend.calls <= 20
