@@ -24,7 +24,7 @@ _LARGEST = 500_000
 """The most coefficients for which multipliers are made exact, which then takes some ten seconds."""
 _EQUATION_TERMS, _EQUATION_WORK = 1e6, 1e11
 """The same for equalities."""
-_PROJECTIONS = 12
+_PROJECTIONS = 24
 _MARGIN = 0.05
 """The share of the gap that is given up to make the multipliers definite."""
 

@@ -43,6 +43,8 @@ _CLEAR_MARGIN = 1e-4
 """A point with this margin, beside a mean eigenvalue of 1, is well inside."""
 _RANK_CUTS = (1e-2, 1e-5)
 """The shares of the largest dual eigenvalue below which the others are taken for 0, in turn."""
+_LEAST_DUAL = 1e-9
+"""A smaller eigenvalue of a solver's dual matrix is noise."""
 _PROJECTIONS = 3
 
 
@@ -94,6 +96,17 @@ class View:
         pairs = zip(self.slacks(origin), self.matrices, strict=True)
         lmis = [Lmi(C, {}, np.arange(len(A)), A) for C, A in pairs if C.size]
         return StandardForm(Layout([]), lmis, cost, directions)
+
+    def factors(self, spans: Sequence[fmpq_mat], duals: Sequence[Array]) -> list[fmpq_mat]:
+        """Return square factors L, such that U·L·Lᵀ·Uᵀ is near a solver's dual matrix for each span U."""
+        factors = []
+        for U, S, Z in zip(spans, self.congruences, duals, strict=False):
+            change, Q = orthonormal(S.solve(U).transpose())
+            values, vectors = np.linalg.eigh(Q @ Z @ Q.T)
+            factors.append(
+                change.transpose() * rational(vectors * np.sqrt(np.maximum(values, _LEAST_DUAL)))
+            )
+        return factors
 
     def with_empty_blocks(self, duals: Sequence[Array]) -> list[Array]:
         """Return a matrix for every block, given one for each LMI of a form."""
@@ -208,12 +221,7 @@ def _step(
     """Return the smaller face, if the first vectors of some bases span a certificate near the duals."""
     ranks = ranks or [len(Z) for Z in duals]
     ranges = [columns_of(U, range(rank)) for U, rank in zip(bases, ranks, strict=True)]
-    factors = []
-    for U, S, Z in zip(ranges, view.congruences, duals, strict=True):
-        change, Q = orthonormal(S.solve(U).transpose())
-        values, vectors = np.linalg.eigh(Q @ Z @ Q.T)
-        floor = min(_RANK_CUTS) * values.max(initial=1 / _STRETCH) / 10
-        factors.append(change.transpose() * rational(vectors * np.sqrt(np.maximum(values, floor))))
+    factors = view.factors(ranges, duals)
     stacks = [restricted(stack, U) for stack, U in zip(view.face.stacks, ranges, strict=True)]
     if (found := definite_solution(stacks, factors, _PROJECTIONS)) is None:
         return None

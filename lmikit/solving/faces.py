@@ -1,5 +1,6 @@
 """The stages in exact arithmetic, for small problems: facial reduction, the optimum on a face, rays."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from lmikit.rational.certificates import exact_multipliers
 from lmikit.rational.face import Face
 from lmikit.rational.matrices import identity, rational, scaled_floats
 from lmikit.rational.reduction import View, decide, reduce
+from lmikit.rational.relaxation import relaxed
 from lmikit.solving.search import Search
 
 _LARGEST, _TINY = 40_000, 500
@@ -24,7 +26,7 @@ _GROWTH = 1e4
 _INSETS = (1e-7, 1e-5, 1e-3, 1e-1)
 """A solver's point is moved back towards the centre by these shares in turn, until its floats pass."""
 _LEAST_SLACK = 1e-12
-_PROJECTIONS = 6
+_PROJECTIONS = 16
 
 
 def is_affordable(search: Search) -> bool:
@@ -68,7 +70,7 @@ def optimum(search: Search) -> None:
         view, y, directions = _centred(view, y)
         slopes, unit = _slopes(view, y, directions)
         if not unit:
-            _offer_multipliers(search, view, None, 1.0)
+            _offer_multipliers(search, view, [0 * A[0] for A in view.matrices], 0.0)
             return
         answer = search.runner.run(bounded(view.form(y, directions, slopes), _GROWTH), ACCURACY)
         if answer.point is None:
@@ -79,7 +81,7 @@ def optimum(search: Search) -> None:
         is_accurate = search.ledger.is_small_gap(unit * _INSETS[0])
         if answer.duals is not None and (is_accurate or not has_passed):
             _offer_multipliers(search, view, view.with_empty_blocks(answer.duals), unit)
-        if not has_passed or not search.has_gap:
+        if is_accurate or not has_passed or not search.has_gap:
             return
         y = y + (1 - _INSETS[1]) * step
 
@@ -130,18 +132,20 @@ def _slopes(view: View, y: Array, directions: Array) -> tuple[Array, float]:
     return slopes / (length or 1), length * float(1 / (factor * row[0, 0]))
 
 
-def _offer_multipliers(search: Search, view: View, duals: list[Array] | None, unit: float) -> None:
-    """Round a solver's multipliers to exact ones. With no duals, they are 0 on the face."""
-    spans = [
-        fmpq_mat(S.nrows(), 0) if duals is None else identity(S.nrows())
-        for S in view.congruences[:-1]
-    ]
-    factors = [fmpq_mat(0, 0)] * len(spans)
-    if duals is not None:
-        spectra = [np.linalg.eigh(Z) for Z in duals[:-1]]
-        roots = [Q * np.sqrt(np.maximum(z, ACCURACY / 10)) for z, Q in spectra]
-        factors = [S * rational(root) for S, root in zip(view.congruences, roots, strict=False)]
-    last = rational(np.array([[unit**-0.5]]))
-    found = exact_multipliers(view.face, [*spans, identity(1)], [*factors, last], _PROJECTIONS)
-    if found is not None:
-        search.ledger.offer_exact_multipliers(found)
+def _offer_multipliers(search: Search, view: View, duals: list[Array], unit: float) -> None:
+    """Round a solver's multipliers to exact ones, for a cost that it saw divided by a unit."""
+    last = rational(np.array([[(unit or 1) ** -0.5]]))
+    for spans in _spans(view.face, is_constant=not unit):
+        factors = [*view.factors(spans, duals), last]
+        found = exact_multipliers(view.face, [*spans, identity(1)], factors, _PROJECTIONS)
+        if found is not None and search.ledger.offer_exact_multipliers(found):
+            return
+
+
+def _spans(face: Face, *, is_constant: bool) -> Iterator[list[fmpq_mat]]:
+    """Yield the ranges that the multipliers may have: none for a constant cost, else all that is possible."""
+    columns = [block.columns for block in face.blocks[:-1]]
+    yield [fmpq_mat(W.ncols(), 0) if is_constant else identity(W.ncols()) for W in columns]
+    if (wider := relaxed(face.rays)) is not face.rays:
+        pairs = zip(columns, wider.blocks, strict=False)
+        yield [(W.transpose() * W).solve(W.transpose() * block.columns) for W, block in pairs]

@@ -31,6 +31,8 @@ _LEAST_SLACK = 1e-12
 """An eigenvalue of a slack is stretched to 1 from no less than this."""
 _PLAUSIBLE = 1e-6
 """Multipliers give an estimate if, once they meet their equations, they are this near to semidefinite."""
+_FARTHEST = 1e30
+"""A point with larger entries in natural units is of no use to anyone."""
 _NEAR_MISS = 1e-5
 _STEP_COST = (3e-7, 2e-6)
 """A step inside may add the solver's own gap to the cost, within these shares of it."""
@@ -79,13 +81,14 @@ def dual_facial_reduction(search: Search) -> None:
     if answer.point is None or answer.duals is None:
         return
     x, cost = frame.point(answer.point), search.translation.scaled.form.cost
-    with suppress(np.linalg.LinAlgError):
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         # The further inside the point is, the smaller the unknowns can stay. It may cost half of the gap.
         slacks, depth, price = frame.slacks(x), _NEAR_MISS, GAP_TOLERANCE / 2 * abs(cost @ x)
-        for _ in range(3):
+        for _ in range(3 if price else 1):
             step = frame.form.basis @ step_inside(frame.form, slacks, depth)
-            depth *= float(price / max(cost @ step, price / 100))
-        if search.proposer.point(far := taken_back(steps, x + step)):
+            depth *= float(price / max(cost @ step, price / 100, np.finfo(float).tiny))
+        far = taken_back(steps, x + step)
+        if np.abs(far).max() < _FARTHEST and search.proposer.point(far):
             search.best, search.is_taken_back = far, True
     if search.ledger.anchor:
         search.estimate = search.translation.scaled.assembled.offset + float(np.dot(cost, x))

@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
 
 def _can_reduce(search: Search) -> bool:
-    return search.needs_centre and search.reduction is None and faces.is_affordable(search)
+    return search.persists and search.reduction is None and faces.is_affordable(search)
 
 
 def _has_plain_face(search: Search) -> bool:
@@ -62,9 +62,7 @@ STAGES = (
     Stage("direct solve", _has_cost, optimality.direct_solve),
     Stage("dual facial reduction", _may_be_singular, optimality.dual_facial_reduction),
     Stage("phase I", lambda s: s.needs_centre and s.has_unknowns, feasibility.phase_one),
-    Stage(
-        "preconditioning", lambda s: s.needs_centre and s.preconditioned, feasibility.precondition
-    ),
+    Stage("preconditioning", lambda s: s.persists and s.preconditioned, feasibility.precondition),
     Stage("facial reduction", _can_reduce, faces.facial_reduction),
     Stage("boundary point", lambda s: s.needs_centre and s.near_misses, feasibility.boundary_point),
     Stage("move inside", lambda s: s.has_gap and s.direct, optimality.use_direct_answer),

@@ -106,6 +106,12 @@ class Search:
         return self.ledger.anchor is None or wants_more
 
     @property
+    def persists(self) -> bool:
+        """Whether to go on after phase I. A brief solve does so only if a point may lie on a boundary."""
+        is_strict = all(lmi.strict for lmi in self.base.form.lmis)
+        return self.needs_centre and not (self.runner.options.is_brief and is_strict)
+
+    @property
     def has_gap(self) -> bool:
         """Whether there is a point, which should still be improved or proved optimal."""
         is_enough = self.runner.options.is_rough and self.is_nearly_optimal
