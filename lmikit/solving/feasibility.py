@@ -46,9 +46,8 @@ def without_a_solver(search: Search) -> None:
 
 
 def phase_one(search: Search) -> None:
-    """Solve for the largest margin. In a large problem a rough solve often decides, so it goes first."""
-    if not search.base.form.is_small:
-        _solve_margin(search, search.base, ROUGH_ACCURACY)
+    """Solve for the largest margin. A rough solve mostly decides, in half of the iterations."""
+    _solve_margin(search, search.base, ROUGH_ACCURACY)
     if search.needs_centre:
         _solve_margin(search, search.base, _ACCURACY)
 
