@@ -31,6 +31,8 @@ class Refined(NamedTuple):
     point: ExactValues
     factors: Mapping[Key, Sequence[Array]]
     """Each V is the exact sum of some floats. An equality has none."""
+    singular: frozenset[Key] = frozenset()
+    """Other inequalities that are singular at the point, so that floats beside it may miss them."""
 
     def floats(self) -> Values:
         """Return the nearest floats to the point."""

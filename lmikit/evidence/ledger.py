@@ -11,7 +11,7 @@ from lmikit.evidence.boundary import Refined, is_improving_ray
 from lmikit.evidence.definite import EPS
 from lmikit.evidence.exact import exact
 from lmikit.evidence.faces import Faces, Weights
-from lmikit.evidence.multipliers import Balance, leak, refutes, sharpness
+from lmikit.evidence.multipliers import Balance, refutes, relative_residual, residual_effect
 from lmikit.evidence.points import Examined, examine_point
 from lmikit.evidence.statement import DATA_ROUNDING, OBJECTIVE, SHARP, Statement
 from lmikit.language.rounding import float_below
@@ -139,15 +139,15 @@ class Ledger:
         """Check multipliers for a bound on the cost, and tell whether they passed."""
         if self.best is None or not found.with_cost:
             return False
-        share = sharpness(self.statement, found)
+        share = relative_residual(self.statement, found)
         if share > (DATA_ROUNDING if self.allows_rounding else SHARP):
             return False
         misfit = _ROUNDED_MISFIT if self.allows_rounding else _MISFIT
-        if leak(self.statement, found) > misfit * self._natural_cost:
+        if residual_effect(self.statement, found) > misfit * self._natural_cost:
             return False
         sizes = {key: np.abs(self.best.values[key[0]][key[1]]) for key in found.residuals}
         cost = -float(found.constant)
-        cost -= (_REACH if share <= SHARP else 1) * leak(self.statement, found, sizes)
+        cost -= (_REACH if share <= SHARP else 1) * residual_effect(self.statement, found, sizes)
         self._keep(Bound(cost - 2 * EPS * abs(cost), found.weights, is_exact=False))
         return True
 

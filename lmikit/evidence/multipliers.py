@@ -53,7 +53,7 @@ def balance(statement: Statement, factors: Factors, *, with_cost: bool) -> Balan
     return Balance(factors, with_cost, weights, statement.gradient(whole), constant)
 
 
-def sharpness(statement: Statement, found: Balance) -> float:
+def relative_residual(statement: Statement, found: Balance) -> float:
     """Return the largest residual as a share of its own terms.
 
     The multipliers are exact for a problem whose coefficients each differ by at most that share.
@@ -67,7 +67,9 @@ def sharpness(statement: Statement, found: Balance) -> float:
     return float(np.concatenate([[0.0], *shares]).max())
 
 
-def leak(statement: Statement, found: Balance, sizes: Mapping[Key, Array] | None = None) -> float:
+def residual_effect(
+    statement: Statement, found: Balance, sizes: Mapping[Key, Array] | None = None
+) -> float:
     """Return the most that the residuals add at unknowns of their units' size, or of larger `sizes`."""
     return sum(
         float(np.sum(np.abs(r) * np.maximum(statement.unit(key), sizes[key] if sizes else 0)))
@@ -82,7 +84,7 @@ def refutes(statement: Statement, found: Balance) -> bool:
     they give anything. It is the constant, so a constant of at most 0 is a contradiction.
     """
     level = min(statement.conclusive, _BELOW_THE_DATA * statement.least_share)
-    if found.with_cost or sharpness(statement, found) > level:
+    if found.with_cost or relative_residual(statement, found) > level:
         return False
     weights, natural = _weight_sizes(statement, found.factors), statement.natural_sizes
     strict = [key for key in weights if statement.is_strict(key)]
@@ -95,7 +97,7 @@ def refutes(statement: Statement, found: Balance) -> bool:
     constants = sum(float(np.sum(weights[key] * statement.constant_sizes[key])) for key in weights)
     if constant > level * constants:
         return False
-    if leak(statement, found) + max(constant, 0.0) > level * weight:
+    if residual_effect(statement, found) + max(constant, 0.0) > level * weight:
         return False
     return weight > _excusable(statement, {k: Z for k, Z in weights.items() if k not in strict})
 

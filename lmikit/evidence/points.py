@@ -82,7 +82,7 @@ def examine_point(
 ) -> Examined:
     """Check floats. A constraint passes if it holds exactly, or if a refined point answers for it.
 
-    It can do so for an equality, and for an inequality that is `singular` or that it gives a factor of.
+    It can do so for an equality, and for an inequality that is singular there or at every solution.
     """
     slacks, sizes = statement.slacks(values), statement.sizes(values)
     objective = _number(slacks.pop(OBJECTIVE)) if OBJECTIVE in slacks else None
@@ -92,7 +92,8 @@ def examine_point(
     if refined is None or not missed or not _is_close(statement, values, refined.floats()):
         return plain
     for key in missed:
-        may_miss = statement.is_equality(key) or key in singular or key in refined.factors
+        is_singular = key in singular or key in refined.singular or key in refined.factors
+        may_miss = is_singular or statement.is_equality(key)
         if not (may_miss and is_nearly_met(statement, key, found[key].margin, sizes[key])):
             return plain
     if (left := point_leftover(statement, refined, values)) is None:

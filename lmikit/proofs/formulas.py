@@ -143,7 +143,8 @@ class Formulas:
         return name
 
     def _define(self, name: str, formula: Formula) -> str:
-        self.definitions[name := self._fresh(name)] = formula
+        if self.definitions.get(name) != formula:
+            self.definitions[name := self._fresh(name)] = formula
         return name
 
     def _formula(self, node: Expr) -> Formula:

@@ -1,6 +1,7 @@
 """Make a solve's evidence exact where that is possible. A solve itself does not wait for this."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy
@@ -17,14 +18,17 @@ from lmikit.rational.equations import Equations
 from lmikit.rational.face import Face
 from lmikit.rational.matrices import identity, rational
 from lmikit.rational.pencil import Pencil
-from lmikit.rational.reduction import Solve, decide
+from lmikit.rational.reduction import Solve, decide, reduce
 from lmikit.sharpening.translate import Translation
 
 _LARGEST = 500_000
 """The most coefficients for which multipliers are made exact, which then takes some ten seconds."""
 _EQUATION_TERMS, _EQUATION_WORK = 1e6, 1e11
 """The same for equalities."""
+_MANY_PASSES = 100_000
+"""The same for all the passes of facial reduction."""
 _PROJECTIONS = 24
+"""The damped steps that may round multipliers. A proof can wait for more of them than a solve."""
 _MARGIN = 0.05
 """The share of the gap that is given up to make the multipliers definite."""
 
@@ -51,7 +55,9 @@ def exact_refutation(translation: Translation, evidence: Evidence, solve: Solve)
     faces, certificate = Faces(translation.statement), evidence.certificate
     if certificate is None or not (faces.reduce(certificate) and faces.is_empty):
         faces = Faces(translation.statement)
-        all(map(faces.reduce, decide(*translation.whole_face(), solve).face.steps))
+        # An irrational certificate uses up every pass, so a large problem gets only the first.
+        method = decide if translation.coefficients <= _MANY_PASSES else partial(reduce, passes=1)
+        all(map(faces.reduce, method(*translation.whole_face(), solve).face.steps))
     return (
         evidence._replace(steps=tuple(faces.steps), is_empty=True) if faces.is_empty else evidence
     )

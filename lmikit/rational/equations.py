@@ -1,6 +1,7 @@
 """Solve linear equalities in rationals, near a given point."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import scipy
@@ -10,16 +11,61 @@ from lmikit.caching import cached_property
 from lmikit.evidence.exact import ExactValues
 from lmikit.evidence.statement import Key
 from lmikit.language import Array
-from lmikit.rational.matrices import LinearSystem, as_objects, from_objects, scaled_floats
+from lmikit.rational.forms import Form
+from lmikit.rational.matrices import (
+    LinearSystem,
+    as_objects,
+    columns_of,
+    from_objects,
+    rational,
+    scaled_floats,
+    short_vectors,
+)
 from lmikit.rational.pencil import Pencil
+
+_NULL_ERROR = 1e-4
+"""A solver gives the null vectors of a problem that is not strictly feasible to about this angle."""
+
+
+def whole_null_vectors(vectors: Array) -> fmpq_mat | None:
+    """Return small whole numbers that span nearly the same columns, or None if there are none."""
+    basis = np.linalg.qr(vectors)[0]
+    away = np.eye(len(basis)) - basis @ basis.T
+    found = short_vectors(rational(away + _NULL_ERROR * np.eye(len(basis))))
+    found = columns_of(found, range(basis.shape[1]))
+    floats = scaled_floats(found.transpose())[0].T
+    return found if np.abs(away @ floats).max() < _NULL_ERROR else None
+
+
+def _products(forms: Sequence[Form], vectors: fmpq_mat) -> Iterator[Form]:
+    """Yield the entries of a square matrix of forms times some columns."""
+    order = vectors.nrows()
+    for start, column in product(range(0, order**2, order), vectors.transpose().tolist()):
+        total: Form = {}
+        for weight, form in zip(column, forms[start : start + order], strict=True):
+            for coordinate, value in form.items():
+                total[coordinate] = total.get(coordinate, 0) + weight * value
+        yield total
 
 
 class Equations:
-    """The equations that some slacks are 0. `units` holds the natural size of each unknown."""
+    """The equations that some slacks are 0, and that others are 0 on the columns of `null_vectors`.
 
-    def __init__(self, pencil: Pencil, keys: Sequence[Key], units: Array) -> None:
+    `units` holds the natural size of each unknown.
+    """
+
+    def __init__(
+        self,
+        pencil: Pencil,
+        keys: Sequence[Key],
+        units: Array,
+        null_vectors: Mapping[Key, fmpq_mat] | None = None,
+    ) -> None:
         self.pencil, self.units = pencil, units
-        forms = ({k: x for k, x in form.items() if x} for key in keys for form in pencil.forms(key))
+        listed = [form for key in keys for form in pencil.forms(key)]
+        for key, vectors in (null_vectors or {}).items():
+            listed += _products(pencil.forms(key), vectors)
+        forms = ({k: x for k, x in form.items() if x} for form in listed)
         # A symmetric equality has most of its equations twice.
         self.forms = list({tuple(sorted(form.items())): form for form in forms if form}.values())
 

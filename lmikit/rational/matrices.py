@@ -6,7 +6,7 @@ A stack holds one square matrix in each of its rows, flattened.
 from collections.abc import Sequence
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
+from flint import fmpq, fmpq_mat, fmpz, fmpz_mat, nmod_mat
 
 from lmikit.evidence.exact import exact
 from lmikit.language import Array
@@ -14,11 +14,13 @@ from lmikit.language import Array
 _PRIME = 2**61 - 1
 """Ranks are found modulo this prime. By a rare chance one is too low, which the checker then notices."""
 _GAIN = 1e12
-"""The most that one pass of `orthonormal` magnifies a direction, since floats resolve no more."""
+"""The most that one pass of `orthonormal` stretches a direction, since floats resolve no more."""
 _WELL_CONDITIONED = 1e3
+_KEPT_BITS, _WEIGHT_BITS = 900, 56
+"""Whole numbers are cut to so many bits before they become floats, and floats are scaled by so many."""
 
 
-def as_objects(matrix: fmpq_mat) -> Array:
+def as_objects(matrix: fmpq_mat | fmpz_mat) -> Array:
     """Return the entries as a NumPy array, which is the quick way to rearrange them."""
     shape = matrix.nrows(), matrix.ncols()
     return np.fromiter(matrix.entries(), object, shape[0] * shape[1]).reshape(shape)
@@ -57,14 +59,20 @@ def side_by_side(matrices: Sequence[fmpq_mat]) -> fmpq_mat:
 def between(stack: fmpq_mat, left: fmpq_mat, right: fmpq_mat) -> fmpq_mat:
     """Return the stack of leftᵀ·A·right for each symmetric A of a stack."""
     count, order, width = stack.nrows(), left.nrows(), left.ncols()
-    half = as_objects(fmpq_mat(count * order, order, stack.entries()) * left)
-    turned = half.reshape(count, order, width).swapaxes(1, 2).reshape(count * width, order)
-    return fmpq_mat(count, width * right.ncols(), (from_objects(turned) * right).entries())
+    # Products of whole numbers are far quicker, since no fraction has to be reduced.
+    (A, a), (L, b), (R, c) = (own.numer_denom() for own in (stack, left, right))
+    half = as_objects(fmpz_mat(count * order, order, A.entries()) * L).reshape(count, order, width)
+    turned = fmpz_mat(count * width, order, half.swapaxes(1, 2).ravel().tolist())
+    return fmpq_mat(fmpz_mat(count, width * right.ncols(), (turned * R).entries())) / (a * b * c)
 
 
 def independent_columns(matrix: fmpq_mat) -> list[int]:
     """Return the earliest columns that span the others."""
-    echelon, rank = nmod_mat(matrix.numer_denom()[0], _PRIME).rref()
+    return _pivots(matrix.numer_denom()[0])
+
+
+def _pivots(matrix: fmpz_mat) -> list[int]:
+    echelon, rank = nmod_mat(matrix, _PRIME).rref()
     pivots: list[int] = []
     for column in range(matrix.ncols()):
         if len(pivots) < rank and echelon[len(pivots), column]:
@@ -101,17 +109,20 @@ def null_space(matrix: fmpq_mat) -> fmpq_mat:
 
 
 def scaled_floats(matrix: fmpq_mat) -> tuple[Array, list[fmpq]]:
-    """Return each row in floats, times the power of two that brings it near 1, and those powers."""
+    """Return each row in floats, times a number that brings it near 1, and those numbers."""
     numerators, denominator = matrix.numer_denom()
-    floats, factors, bottom = np.zeros((matrix.nrows(), matrix.ncols())), [], int(denominator)
-    for k, row in enumerate(numerators.tolist()):
-        tops = list(map(int, row))
-        size = max(map(abs, tops), default=0).bit_length()
-        shift = bottom.bit_length() - size if size else 0
-        up, divisor = max(shift, 0), bottom << max(-shift, 0)
-        floats[k] = [(top << up) / divisor for top in tops]
-        factors.append(fmpq(2) ** shift)
-    return floats, factors
+    floats, sizes = _leading_digits(numerators)
+    return floats, [fmpq(denominator, 2**size) for size in sizes]
+
+
+def _leading_digits(matrix: fmpz_mat) -> tuple[Array, list[int]]:
+    """Return each row in floats, divided by the power of two that brings it near 1, and the exponents."""
+    floats, sizes = np.zeros((matrix.nrows(), matrix.ncols())), []
+    for k, row in enumerate(matrix.tolist()):
+        sizes.append(max(map(fmpz.bit_length, row), default=0))
+        shift = max(sizes[-1] - _KEPT_BITS, 0)
+        floats[k] = np.ldexp([float(int(entry >> shift)) for entry in row], shift - sizes[-1])
+    return floats, sizes
 
 
 def orthonormal(matrix: fmpq_mat) -> tuple[fmpq_mat, Array]:
@@ -119,18 +130,24 @@ def orthonormal(matrix: fmpq_mat) -> tuple[fmpq_mat, Array]:
 
     Floats propose T, and the product is exact. So repeated passes overcome any condition number.
     """
-    kept = independent_columns(matrix.transpose())
-    change, rows = rational(np.eye(matrix.nrows())[kept]), rows_of(matrix, kept)
+    whole, denominator = matrix.numer_denom()
+    kept = _pivots(whole.transpose())
+    change, divisor = fmpz_mat(len(kept), matrix.nrows()), fmpq(1, denominator)
+    for row, column in enumerate(kept):
+        change[row, column] = 1
+    rows = change * whole
     while kept:
-        floats, factors = scaled_floats(rows)
-        left, sizes, right = np.linalg.svd(floats, full_matrices=False)
-        weights = (left / np.maximum(sizes, sizes[0] / _GAIN)).T
-        step = from_objects(as_objects(rational(weights)) * np.array(factors, object))
+        floats, sizes = _leading_digits(rows)
+        left, values, right = np.linalg.svd(floats, full_matrices=False)
+        weights = (left / np.maximum(values, values[0] / _GAIN)).T * values[0] * 2.0**_WEIGHT_BITS
+        shifts = np.array([1 << (max(sizes) - size) for size in sizes], object)
+        step = fmpz_mat((np.vectorize(int, [object])(weights) * shifts).tolist())
         change = step * change
-        if sizes[0] < _WELL_CONDITIONED * sizes[-1]:
-            return change, right
+        if values[0] < _WELL_CONDITIONED * values[-1]:
+            divisor *= fmpq(*values[0].as_integer_ratio()) * 2 ** (_WEIGHT_BITS + max(sizes))
+            return fmpq_mat(change) / divisor, right
         rows = step * rows
-    return change, np.zeros((0, matrix.ncols()))
+    return fmpq_mat(change), np.zeros((0, matrix.ncols()))
 
 
 def short_vectors(metric: fmpq_mat) -> fmpq_mat:

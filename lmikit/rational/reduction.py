@@ -37,6 +37,7 @@ from lmikit.rational.relaxation import relaxed
 Solve = Callable[[StandardForm], Answer]
 
 _PASSES = 6
+"""The solves of one step. They stretch by 1e36, which finds null vectors with entries of many digits."""
 _STRETCH = 1e6
 """The most that one pass stretches a direction. A solver's margin is good to about its inverse."""
 _CLEAR_MARGIN = 1e-4
@@ -45,7 +46,10 @@ _RANK_CUTS = (1e-2, 1e-5)
 """The shares of the largest dual eigenvalue below which the others are taken for 0, in turn."""
 _LEAST_DUAL = 1e-9
 """A smaller eigenvalue of a solver's dual matrix is noise."""
+_SMALL_TRACES = 0.9
+"""If the identity's projection onto the slacks is shorter than this, the rest of it is definite."""
 _PROJECTIONS = 3
+"""The damped steps that may round a certificate. A right guess of its range needs hardly any."""
 
 
 @dataclass(frozen=True)
@@ -121,15 +125,17 @@ class Reduction:
     face: Face
     view: View | None = None
     centre: Array | None = None
+    is_stuck: bool = False
+    """Whether the solver answered in every pass, and still nothing was found."""
 
 
-def reduce(face: Face, scales: Sequence[Array], solve: Solve) -> Reduction:
+def reduce(face: Face, scales: Sequence[Array], solve: Solve, passes: int = _PASSES) -> Reduction:
     """Take steps until the face is empty, has a point inside, or shows no rational certificate.
 
     `scales` holds a diagonal congruence for each block, which is the first preconditioner.
     """
     while not face.is_empty:
-        found = _structural_step(face) or _numerical_step(face, scales, solve)
+        found = _structural_step(face) or _numerical_step(face, scales, solve, passes)
         if isinstance(found, Reduction):
             return found
         face = found
@@ -139,7 +145,7 @@ def reduce(face: Face, scales: Sequence[Array], solve: Solve) -> Reduction:
 def decide(face: Face, scales: Sequence[Array], solve: Solve) -> Reduction:
     """Reduce a face. If that decides nothing, try to show that a relaxation of what is left is empty."""
     found = reduce(face, scales, solve)
-    if found.view or found.face.is_empty or (wider := relaxed(found.face)) is found.face:
+    if not found.is_stuck or (wider := relaxed(found.face)) is found.face:
         return found
     other = reduce(wider, scales, solve)
     return other if other.face.is_empty else found
@@ -165,24 +171,26 @@ def _structural_step(face: Face) -> Face | None:
     return face.reduced([U * U.transpose() for U in ranges], ranges, rests)
 
 
-def _numerical_step(face: Face, scales: Sequence[Array], solve: Solve) -> Face | Reduction:
+def _numerical_step(
+    face: Face, scales: Sequence[Array], solve: Solve, passes: int
+) -> Face | Reduction:
     """Return a smaller face, or else the end of the reduction."""
     view = View.of(
         face,
         [_first_congruence(own.columns, D) for own, D in zip(face.blocks, scales, strict=True)],
     )
-    for _ in range(_PASSES):
+    for _ in range(passes):
         count = view.basis.nrows()
         # If the identity is nearly a certificate, the problem of the largest margin has no point.
         whole = [identity(S.ncols()) for S in view.congruences]
-        if np.linalg.norm(view.traces) < 0.9 and (
+        if np.linalg.norm(view.traces) < _SMALL_TRACES and (
             smaller := _step(view, whole, list(map(nearest_floats, whole)), None)
         ):
             return smaller
         problem = margin_problem(view.form(np.zeros(count), np.eye(count), np.zeros(count)))
         answer = solve(problem.form)
         if answer.point is None:
-            break
+            return Reduction(face)
         y, _, margin = problem.parts(answer.point)
         slacks = [S - _CLEAR_MARGIN * np.eye(len(S)) for S in view.slacks(y) if S.size]
         if is_inside(slacks):
@@ -198,7 +206,7 @@ def _numerical_step(face: Face, scales: Sequence[Array], solve: Solve) -> Face |
                 if smaller := _step(view, bases, duals, ranks):
                     return smaller
         view = closer
-    return Reduction(face)
+    return Reduction(face, is_stuck=True)
 
 
 def _first_congruence(columns: fmpq_mat, scale: Array) -> fmpq_mat:

@@ -13,7 +13,7 @@ from lmikit.sharpening.translate import Translation
 
 _DUAL_CUTS = (1e-9, 1e-14, 1e-6, 1e-3)
 """The shares of the largest eigenvalue below which those of multipliers are taken for 0, in turn."""
-_DEAR_CUTS = (1e-6, 1e-3, 1e-9, 1e-14)
+_LARGE_CUTS = (1e-6, 1e-3, 1e-9, 1e-14)
 """The same in a large problem. A low rank is quick to try, and a high one slow to fail."""
 _SLACK_CUTS = (1e-10, 1e-7, 1e-4)
 """The same for slacks."""
@@ -60,7 +60,7 @@ def duals(translation: Translation, multipliers: Multipliers, kind: Kind) -> Ite
     spectra = [np.linalg.eigh(Z) for Z in multipliers.matrices]
     values = np.sort(np.concatenate([[0.0], *(own for own, _ in spectra)]))
     rows = np.zeros(len(translation.scaled.equalities.constants))
-    cuts = _cuts(values, _DUAL_CUTS if translation.inequalities.is_small else _DEAR_CUTS)
+    cuts = _cuts(values, _DUAL_CUTS if translation.inequalities.is_small else _LARGE_CUTS)
     for cut in {int(np.sum(values > cut)): cut for cut in cuts}.values():
         pairs = zip(spectra, multipliers.congruences, strict=True)
         factors = [S @ (Q[:, own > cut] * np.sqrt(own[own > cut])) for (own, Q), S in pairs]

@@ -6,12 +6,12 @@ import numpy as np
 
 from lmikit.budget import Budget
 from lmikit.evidence.boundary import Refined
-from lmikit.evidence.exact import exact_values
+from lmikit.evidence.exact import ExactValues, exact_values
 from lmikit.evidence.ledger import Ledger
 from lmikit.evidence.points import Examined
 from lmikit.evidence.statement import DATA_ROUNDING, SHARP, Key
 from lmikit.language import Array
-from lmikit.rational.equations import Equations
+from lmikit.rational.equations import Equations, whole_null_vectors
 from lmikit.rational.pencil import Pencil
 from lmikit.sharpening import guesses
 from lmikit.sharpening.duals import Duals, Kind
@@ -43,7 +43,8 @@ class Proposer:
         for refined in self.refinements(x, nullities or {}):
             point = ledger.offer_point(refined.floats(), refined)
             found = point if point.report.passed else found
-            is_hopeless = not set(point.report.failed) <= {name for name, _ in refined.factors}
+            excused = {name for name, _ in (*refined.factors, *refined.singular)}
+            is_hopeless = not set(point.report.failed) <= excused
             if is_hopeless or (found and ledger.anchor):
                 break
         return found
@@ -70,8 +71,10 @@ class Proposer:
         if is_linear and (equations := self._exact([*self._equalities, *tight])):
             start = exact_values(translation.values(x))
             if (point := equations.solution_near(start, is_ray=is_ray)) is not None:
-                yield Refined(point, dict.fromkeys(tight, ()))
+                yield Refined(point, {}, frozenset(tight))
                 return
+        if not (is_linear or is_ray) and (point := self._on_a_rational_face(x, nullities)):
+            yield Refined(point, {}, frozenset(tight))
         equalities = self._exact(self._equalities) if is_linear else None
         for refined in self._by_newton(guesses.boundary(translation, x, nullities, is_ray=is_ray)):
             # Rounding may excuse the inequalities, but not equalities that have a solution.
@@ -112,6 +115,24 @@ class Proposer:
             found for found, error in refine(duals, goal, self.budget) if error <= 100 * goal
         )
         return any(map(self.ledger.offer_certificate, refined))
+
+    def _on_a_rational_face(self, x: Array, nullities: Mapping[int, int]) -> ExactValues | None:
+        """Return a point near x whose slacks have exact null vectors, if those seem to be whole numbers."""
+        translation, scaled, null_vectors = self.translation, self.translation.scaled, {}
+        if self.statement.has_rounded_data:
+            return None
+        slacks = translation.homogeneous.apply_packed(np.append(x, 1))
+        for index, count in nullities.items():
+            k = scaled.inequalities[index]
+            vectors = scaled.rows[k][:, None] * np.linalg.eigh(slacks[index])[1][:, :count]
+            if (found := whole_null_vectors(vectors)) is None:
+                return None
+            null_vectors[translation.keys[k]] = found
+        names = {name for name, _ in (*self._equalities, *null_vectors)}
+        pencil = Pencil(self.statement, scaled.form.layout, names)
+        equations = Equations(pencil, self._equalities, scaled.units, null_vectors)
+        is_possible = equations.work <= _EXACT_WORK
+        return equations.solution_near(exact_values(translation.values(x))) if is_possible else None
 
     def _by_newton(self, system: Boundary) -> Iterator[Refined]:
         """Yield the iterates that reach the goal. If none does, rounded data may excuse the nearest."""

@@ -21,12 +21,15 @@ _LARGEST, _TINY = 40_000, 500
 """The most coefficients for which a pass in exact arithmetic takes under a second, and milliseconds."""
 ACCURACY = 1e-8
 _PASSES = 8
+"""Each pass narrows the range of the cost by about 1e5."""
 _GROWTH = 1e4
 """How much the slacks may grow in one pass."""
 _INSETS = (1e-7, 1e-5, 1e-3, 1e-1)
 """A solver's point is moved back towards the centre by these shares in turn, until its floats pass."""
 _LEAST_SLACK = 1e-12
+"""An eigenvalue of a slack is stretched to 1 from no less than this."""
 _PROJECTIONS = 16
+"""The damped steps that may round multipliers. Each can shrink an eigenvalue by a factor of 10."""
 
 
 def is_affordable(search: Search) -> bool:

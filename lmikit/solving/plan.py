@@ -19,7 +19,7 @@ from lmikit.solving.search import Aim, Search
 from lmikit.solving.verdict import Verdict, verdict_of
 
 _CALLS = 40
-"""The most solver calls of one solve."""
+"""The most solver calls of one solve. Most take one, and a hard one about twenty."""
 
 
 class Stage(NamedTuple):
@@ -104,17 +104,17 @@ def searching(
     with blas_threads() as threads:
         proposer = Proposer(translation_of(lowered), budget)
         for backend in options.backends():
-            searches.append(
-                search := Search(proposer, Runner(backend, options, budget, threads), aim)
-            )
+            search = Search(proposer, Runner(backend, options, budget, threads), aim)
+            searches.append(search)
             if len(searches) > 1 and searches[-2].runner.has_answered:
                 # Facial reduction has its own preconditioning, so another solver would add nothing to it.
                 search.reduction = searches[-2].reduction
             log += _run_stages(search)
             if not _is_another_solver_due(searches):
                 break
-        if not budget.has_time:
-            log.append(Entry("stopped", "the time limit was reached"))
+        if not budget.has_time or budget.calls < 1:
+            limit = f"limit of {_CALLS} solver calls" if budget.has_time else "time limit"
+            log.append(Entry("stopped", f"the {limit} was reached"))
         yield searches, log
 
 

@@ -15,6 +15,7 @@ from lmikit.backends.threads import blas_threads
 from lmikit.caching import cached_property
 from lmikit.compiler.instance import Instance
 from lmikit.compiler.lower import lower
+from lmikit.compiler.measure import measure
 from lmikit.compiler.volume import HIDDEN
 from lmikit.errors import ModelError, SolverError, suggest
 from lmikit.evidence.statement import Key
@@ -32,6 +33,9 @@ from lmikit.solving.plan import budget_for, random_point
 from lmikit.solving.runner import Options, Runner
 from lmikit.solving.verdict import Verdict, with_gap
 from lmikit.solving.volume import as_volume
+
+_QUICK_PROOF = 15_000
+"""Up to so many coefficients a proof takes under a second, so that printing can wait for it."""
 
 
 class Solution:
@@ -242,11 +246,15 @@ class Solution:
         return self._summary(self._verdict.gap)
 
     def __str__(self) -> str:
-        """Return the summary, and what is proved if that is less than exact. This may build the proof."""
+        """Return the summary, and what is proved if that is less than exact."""
         if self.status == "unknown":
             return repr(self)
-        is_exact = self._complete.evidence.is_exact or self.proof.is_exact
-        return self._summary(self.gap) + ("" if is_exact else f"\n{self.proof}")
+        size, lines = measure(*self._plain), [self._summary(self.gap)]
+        if self._complete.evidence.is_exact:
+            return lines[0]
+        if "proof" in vars(self) or size.unknowns * (size.entries + size.equations) <= _QUICK_PROOF:
+            return "\n".join(lines + [str(self.proof)] * (not self.proof.is_exact))
+        return f"{lines[0]}\nThe evidence is not exact yet. Read solution.proof, which tries to make it so."
 
     def _summary(self, gap: float | None) -> str:
         parts = [f"status={self.status!r}"]

@@ -178,3 +178,9 @@ def test_a_solve_that_cannot_be_decided_stops_at_its_budget():
         is False
     )
     assert backend.calls <= 20
+
+
+def test_a_large_face_of_whole_numbers_gives_an_exact_point():
+    weights = np.random.default_rng(0).integers(0, 3, (18, 18)) + np.roll(np.eye(18), 1, axis=1)
+    solution = marginal(weights - np.diag(weights.sum(axis=1))).solve()
+    assert solution.status == "feasible" and solution.proof.is_exact

@@ -63,7 +63,7 @@ def tolerate_a_margin(monkeypatch):
 def tolerate_multipliers(monkeypatch):
     for module in (ledger, propose):
         monkeypatch.setattr(module, "SHARP", 1e-6)
-    monkeypatch.setattr(ledger, "leak", lambda *_: 0)
+    monkeypatch.setattr(ledger, "residual_effect", lambda *_: 0)
 
 
 @pytest.mark.parametrize(
