@@ -16,7 +16,7 @@ import math
 import re
 import sys
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from itertools import chain
 from itertools import product as choices
@@ -31,7 +31,15 @@ Numbers = list[list[Fraction]]
 J, ZERO, ONE = 0, Fraction(0), Fraction(1)
 
 MOST_BYTES, MOST_DIGITS, MOST_ENTRIES, MOST_DEGREE, MOST_WORK = 10**8, 10**5, 10**6, 1000, 10**8
+ENTRY_WORK = 25
+"""Making one entry of a matrix counts as so many operations, which also limits the memory."""
 NUMBER = re.compile(r"(-?\d+(?:[./]\d+)?)(?:([+-]\d+(?:[./]\d+)?)j)?", re.ASCII)
+GREEK = "\u03b1-\u03be\u03c0-\u03c9\u0393\u0394\u0398\u039b\u039e\u03a0\u03a3\u03a6\u03a8\u03a9"
+"""The Greek letters that do not look like Latin ones."""
+RESERVED = ("I", "He", "tr", "inv", "diag", "kron", "ones", "identity", "logdet")
+SCALAR_FUNCTIONS = ("cos", "sin", "tan", "exp", "log", "sqrt", "power")
+LEGEND = """Notation: F > 0 means that (F + F')/2 is positive definite, and F' is the conjugate transpose.
+  0.1f is the binary float nearest to 0.1. Indices count from 0. An objective's real part counts."""
 PARTS = "format data simplices unknowns definitions objective constraints claim"
 EVIDENCE = "point ray residual reductions multipliers radius margin bounds"
 
@@ -295,21 +303,24 @@ class Problem(Arithmetic):
         """Return the value of a name, or of a list that holds an operation and its arguments."""
         if isinstance(formula, str):
             need(formula in self.known, f"{formula!r:.40} is not defined")
-            self.spend(sum(len(entry) or 1 for row in self.known[formula] for entry in row), 0)
             return self.known[formula]
+        M = self.computed(formula)
+        self.spend(sum(ENTRY_WORK + len(entry) for row in M for entry in row), 0)
+        return M
+
+    def computed(self, formula: Any) -> Matrix:
         match formula:
             case ["matrix", rows]:
                 return matrix_of(rows)
             case ["zeros" | "ones" | "identity" as kind, rows, columns]:
-                self.spend(math.prod(shape(M := filled(kind, rows, columns))), 0)
-                return M
+                return filled(kind, rows, columns)
             case ["weight", simplex, k]:
                 return [[{(self.weights[simplex][whole(k, 0, 10**5)],): ONE}]]
             case ["block", rows]:
                 return self.block(rows)
             case ["part", inner, rows, columns]:
                 M = self.value(inner)
-                self.spend(whole(len(rows) * len(columns), 1, MOST_ENTRIES), 0)
+                whole(len(rows) * len(columns), 1, MOST_ENTRIES)
                 return [
                     [M[whole(i, 0, len(M))][whole(j, 0, len(M[0]))] for j in columns] for i in rows
                 ]
@@ -327,7 +338,8 @@ class Problem(Arithmetic):
 
     def applied(self, operation: str, arguments: list[Matrix]) -> Matrix:
         match operation, arguments:
-            case "sum", [_, *_]:
+            case "sum", [M, *_]:
+                self.spend(len(arguments) * math.prod(shape(M)), 0)
                 return add(*arguments)
             case "product", [A, B]:
                 return self.product(A, B)
@@ -360,16 +372,24 @@ class Problem(Arithmetic):
         return [list(chain(*parts)) for row in grid for parts in zip(*row, strict=True)]
 
     def test_rounded(self, name: str, value: Matrix, M: Matrix, *more: Matrix) -> None:
-        """Test that the value of an irrational function, which counts as data, has five good digits."""
+        """Test the value of an irrational function, which counts as data, to 1e-5 of its largest entry."""
         is_given = all(key in [(), (J,)] for each in (M, *more) for key, _ in terms_in(each))
         need(is_given, f"the argument of {name!r:.40} is not given")
         if name == "null":
             error, size = self.product(M, value), largest(M) * largest(value)
         elif name == "sqrtm":
+            root = add(
+                hermitian(value), scaled(largest(value) / 10**5, filled("identity", *shape(M)))
+            )
+            need(self.is_positive(numbers(root, True), strict=False), "a root is not semidefinite")
             error, size = add(self.product(value, value), scaled(-ONE, M)), largest(M) * len(M)
         elif name == "inv" or (name == "power" and len(M) > 1):
             ((exponent,),) = more[0] if more else [[{(): -ONE}]]
-            whole_power = self.power(M, abs(count := int(exponent.get((), ZERO))))
+            count = int(exponent.get((), ZERO))
+            need(
+                exponent == total([{(): Fraction(count)}]), "a matrix has a power that is not whole"
+            )
+            whole_power = self.power(M, abs(count))
             true = whole_power if count >= 0 else filled("identity", *shape(M))
             near = value if count >= 0 else self.product(whole_power, value)
             error, size = add(true, scaled(-ONE, near)), largest(true)
@@ -377,10 +397,9 @@ class Problem(Arithmetic):
             error, size = add(self.exponential(M), scaled(-ONE, value)), largest(value)
         else:
             need(
-                name in ("cos", "sin", "tan", "exp", "log", "sqrt", "power"),
-                "a function is unknown",
+                name in SCALAR_FUNCTIONS and shape(M) == (1, 1),
+                f"{name!r:.40} is no scalar function",
             )
-            need(shape(M) == (1, 1), f"{name} needs a scalar")
             zs = [complex(z.get((), 0), z.get((J,), 0)) for ((z,),) in (M, *more)]
             z = zs[0] ** zs[1] if name == "power" else getattr(cmath, name)(*zs)
             true = [[{(): Fraction(z.real), (J,): Fraction(z.imag)}]]
@@ -404,8 +423,10 @@ class Problem(Arithmetic):
         The weights are not negative, so the constraint holds for all weights if each coefficient does.
         """
         relation = constraint["relation"]
-        sign = {">": ONE, ">=": ONE, "==": ONE, "<": -ONE, "<=": -ONE}[relation]
+        need(relation in (">", ">=", "==", "<", "<="), f"{relation!r:.40} is not a relation")
+        sign = -ONE if relation[0] == "<" else ONE
         left, right = self.value(constraint["left"]), self.value(constraint["right"])
+        self.spend(ENTRY_WORK * math.prod(shape(left)), 0)
         slack = add(scaled(sign, left), scaled(-sign, right))
         kind = (
             "equality" if relation == "==" else "entrywise" if constraint["entrywise"] else "matrix"
@@ -612,85 +633,100 @@ def least_cost(
     return log_determinant(problem, W) - n * logarithm(trace / n, ROUND_CEILING)
 
 
+def check_contradiction(combiner: Combiner, file: dict[str, Any], radius: Fraction | None) -> None:
+    need("multipliers" in file, "the facial reductions end in no contradiction")
+    terms, weight = combiner.combined(file["multipliers"], reduces=False)
+    margin = real_of(file.get("margin", "0"))
+    excess = upper_bound(terms, radius) - weight * margin
+    need(excess < 0 or (excess == 0 and weight > 0 and not margin), "there is no contradiction")
+
+
 def conclusions(file: dict[str, Any]) -> Iterator[str]:
     """Check all the evidence, and yield the sentences that follow from it."""
     claim, sign = file["claim"], 1 if (file["objective"] or ["minimize"])[0] == "minimize" else -1
     residual, margin = (real_of(file.get(key, "0")) for key in ("residual", "margin"))
     radius = real_of(file["radius"]) if "radius" in file else None
     need(claim in ("feasible", "infeasible", "unbounded"), f"{claim!r:.40} is not a claim")
-    need(min(residual, margin, radius or 0) >= 0, "a residual, a margin or a radius is negative")
-    among = f" among the points whose entries are at most {decimal(radius or ZERO, ROUND_FLOOR)} in size"
-    among *= radius is not None
-    is_refuted, has_duals = False, file.get("reductions") or "multipliers" in file
-    if has_duals:
-        combiner = Combiner(file)
-        is_refuted = any(map(combiner.reduce, file.get("reductions", [])))
-    if claim == "infeasible":
+    need(min(residual, margin) >= 0, "the residual or the margin is negative")
+    need(radius is None or radius > 0, "the radius is not positive")
+    # Multipliers speak of the coefficients, which may fail where the polynomials themselves hold.
+    has_weights = any(any(own["degree"].values()) for own in file["constraints"].values())
+    solution = "solution of the conditions on the coefficients" if has_weights else "solution"
+    solution += f" with entries of at most {decimal(radius, ROUND_FLOOR)} in size" if radius else ""
+    has_duals = claim == "infeasible" or file.get("reductions") or "multipliers" in file
+    combiner = Combiner(file) if has_duals else None
+    is_refuted = combiner and any(map(combiner.reduce, file.get("reductions", [])))
+    if combiner and claim == "infeasible":
         if not is_refuted:
-            need("multipliers" in file, "the facial reductions end in no contradiction")
-            terms, weight = combiner.combined(file["multipliers"], reduces=False)
-            excess = upper_bound(terms, radius) - weight * margin
-            need(
-                excess < 0 or (excess == 0 and weight > 0 and not margin),
-                "there is no contradiction",
-            )
+            check_contradiction(combiner, file, radius)
         by = f" that meets each strict inequality by {decimal(margin, ROUND_CEILING)} or more"
-        yield f"The problem has no solution{by * bool(margin)}{among}."
-        return
-    need(not is_refuted, "the facial reductions show that there is no solution")
-    cost, within = cost_at_point(file, residual), f" to within {decimal(residual, ROUND_CEILING)}"
-    yield f"The point in the file meets every constraint{within * bool(residual)}."
-    if has_duals and (names := dict.fromkeys(named(key[0]) for key in combiner.faces)):
-        yield f"No solution meets {' or '.join(names)} strictly."
+        yield f"There is no {solution}{by * bool(margin)}."
+    else:
+        need(not is_refuted, "the facial reductions show that there is no solution")
+        cost, size = cost_at_point(file, residual), decimal(residual, ROUND_CEILING)
+        within = f", but for errors of up to {size} in an eigenvalue or an entry" * bool(residual)
+        yield f"The point in the file meets every constraint{within}."
+        if combiner and (names := dict.fromkeys(named(key[0]) for key in combiner.faces)):
+            yield f"No {solution} meets {' or '.join(names)} strictly."
     if claim == "unbounded":
         check_ray(file, residual)
-        slip = f", but a slack may shrink at a rate of {decimal(residual, ROUND_CEILING)}"
-        yield f"Along the ray in the file the objective improves without end{slip * bool(residual)}."
-    elif file["objective"]:
+        slip = f", but a slack may shrink at a rate of {size}" * bool(residual)
+        yield f"Along the ray in the file the objective improves without end{slip}."
+    elif claim == "feasible" and file["objective"]:
         attained, proved = file["bounds"][::-sign]
-        need(
-            cost <= sign * (value := real_of(attained)),
-            "the objective at the point is worse than claimed",
-        )
         words, roundings = ["at most", "at least"][::sign], [ROUND_CEILING, ROUND_FLOOR][::sign]
-        yield f"The objective there is {words[0]} {decimal(value, roundings[0])}."
+        need(cost <= sign * real_of(attained), "the objective at the point is worse than claimed")
+        yield f"The objective there is {words[0]} {decimal(real_of(attained), roundings[0])}."
         if proved is not None:
-            need("multipliers" in file, "a bound on the optimum has no multipliers")
-            least = least_cost(combiner, file["multipliers"], radius)
-            need(
-                sign * (value := real_of(proved)) <= least,
-                "the multipliers give a weaker bound than claimed",
-            )
-            yield f"The objective is {words[1]} {decimal(value, roundings[1])} at every solution{among}."
+            if not combiner:
+                raise ValueError("a bound on the optimum has no multipliers")
+            least, bound = least_cost(combiner, file["multipliers"], radius), real_of(proved)
+            need(sign * bound <= least, "the multipliers give a weaker bound than claimed")
+            yield f"The objective is {words[1]} {decimal(bound, roundings[1])} at every {solution}."
+    if has_weights and has_duals:
+        yield "Those conditions are only sufficient. The constraints themselves may have more solutions."
 
 
 # ---------------------------------------------------------------- Printing
 
 
-def decimal(value: Fraction, rounding: str = ROUND_HALF_EVEN, digits: int = 12) -> str:
-    context = Context(digits, rounding, Emin=-(10**9), Emax=10**9)
+def decimal(value: Fraction, rounding: str) -> str:
+    """Return twelve digits of a number, rounded up or down."""
+    context = Context(12, rounding, Emin=-(10**9), Emax=10**9)
     near = context.normalize(context.divide(value.numerator, value.denominator))
-    return f"{near:f}" if -5 < near.adjusted() < digits else f"{near:e}"
+    return f"{near:f}" if -5 < near.adjusted() < 12 else f"{near:e}"
+
+
+def exactly(value: Fraction) -> str:
+    """Return a number with no loss: as a decimal, as the float nearest to one, or as a fraction."""
+    if Fraction(text := decimal(value, ROUND_FLOOR)) == value:
+        return text
+    is_float = abs(value) < 10**308 and float(value) == value
+    return f"{float(value)!r}f" if is_float else f"({value})"
 
 
 def named(name: str) -> str:
     """Return a name, in quotes unless it is one word that cannot be taken for an operation."""
-    is_word = re.fullmatch(r"[A-Za-z\u03b1-\u03c9\u0391-\u03a9][A-Za-z0-9_]*(\[[\w=, ]*\])*", name)
-    return name if is_word and name not in ("I", "j", "He", "tr", "inv", "diag") else ascii(name)
+    is_word = re.fullmatch(rf"[A-Za-z{GREEK}]\w*(\[[\w=, ]*\])*", name, re.ASCII)
+    return name if is_word and name not in RESERVED else ascii(name)
 
 
 def listed(rows: Any) -> str:
-    """Return a matrix of the file in decimals of 17 digits, which tell any two floats apart."""
+    """Return a matrix of the file as text."""
     M = matrix_of(rows)
     if math.prod(shape(M)) > 400:
         return f"<{len(M)} x {len(M[0])} numbers, see the file>"
 
     def text(entry: Entry) -> str:
-        real, imaginary = (decimal(entry.get(key, ZERO), digits=17) for key in [(), (J,)])
+        real, imaginary = (exactly(entry.get(key, ZERO)) for key in [(), (J,)])
         return f"({real}+{imaginary}j)".replace("+-", "-") if (J,) in entry else real
 
     body = "; ".join(", ".join(map(text, row)) for row in M)
     return body if shape(M) == (1, 1) else f"[{body}]"
+
+
+def bracketed(text: str, is_needed: bool) -> str:
+    return f"({text})" if is_needed else text
 
 
 def shown(formula: Any, place: str = "") -> str:
@@ -698,30 +734,26 @@ def shown(formula: Any, place: str = "") -> str:
     match formula:
         case str():
             return named(formula)
-        case ["sum", *terms]:
-            text = " + ".join(map(shown, terms)).replace(" + -", " - ")
-            return f"({text})" if place else text
-        case ["times" | "product" | "kron" as operation, left, right]:
-            first, second = shown(left, "first"), shown(right, "factor")
-            text = (
-                f"kron({shown(left)}, {shown(right)})"
-                if operation == "kron"
-                else f"{first} {second}"
-            )
-            if operation == "times" and left == ["matrix", [["-1"]]]:
-                text = f"-{second}"
-            return (
-                f"({text})" if place == "base" or (place == "factor" and text[0] == "-") else text
-            )
+        case ["sum", first, *rest]:
+            signed = (f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in map(shown, rest))
+            return bracketed(shown(first) + "".join(signed), bool(place))
+        case ["kron", left, right]:
+            return f"kron({shown(left)}, {shown(right)})"
+        case ["times" | "product", left, right]:
+            start = "-" if left == ["matrix", [["-1"]]] else f"{shown(left, 'first')} "
+            text = start + shown(right, "factor")
+            return bracketed(text, place == "base" or (place == "factor" and text[0] == "-"))
         case ["matrix", rows]:
-            return (
-                f"({text})"
-                if (text := listed(rows))[0] == "-" and place in ("factor", "base")
-                else text
-            )
+            return bracketed(text := listed(rows), text[0] == "-" and place in ("factor", "base"))
         case ["zeros" | "ones" | "identity" as kind, rows, columns]:
             is_square = kind == "identity" and rows == columns
-            return "I" if is_square else "0" if kind == "zeros" else f"{kind}({rows}, {columns})"
+            return (
+                f"I({rows})"
+                if is_square
+                else "0"
+                if kind == "zeros"
+                else f"{kind}({rows}, {columns})"
+            )
         case ["weight", simplex, k]:
             return f"{named(simplex)}<{k}>"
         case ["block", rows]:
@@ -730,7 +762,7 @@ def shown(formula: Any, place: str = "") -> str:
             return f"({shown(inner)})[{' '.join(map(str, rows))}, {' '.join(map(str, columns))}]"
         case ["transpose" | "adjoint" | "power" as operation, inner, *more]:
             mark = {"transpose": "^T", "adjoint": "'"}.get(operation) or f"^({shown(more[0])})"
-            return shown(inner, "base") + mark
+            return bracketed(shown(inner, "base") + mark, place == "base")
         case ["inverse", inner, _]:
             return f"inv({shown(inner)})"
         case ["rounded", name, rows, *arguments]:
@@ -755,10 +787,11 @@ def statement(file: dict[str, Any]) -> Iterator[str]:
         yield f"{file['objective'][0]} {shown(file['objective'][1], 'base')}"
     for name, own in file["constraints"].items():
         how = " in each entry" * bool(own["entrywise"] and own["relation"] != "==")
-        degrees = ", ".join(f"{own['degree'].get(s, 0)} in {named(s)}" for s in file["simplices"])
-        how += f", in each coefficient at degree {degrees}" * any(own["degree"].values())
+        degrees = [
+            f"{own['degree'][s]} in {named(s)}" for s in file["simplices"] if own["degree"].get(s)
+        ]
+        how += f" (expanded to degree {', '.join(degrees)})" * bool(degrees)
         yield f"{named(name)}: {shown(own['left'])} {own['relation']} {shown(own['right'])}{how}"
-    yield "A matrix inequality is one of definiteness, for the Hermitian part. Indices count from 0."
 
 
 def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -771,25 +804,21 @@ def report(text: bytes) -> str:
     need(len(text) <= MOST_BYTES, f"it is too large: the limit is {MOST_BYTES:,} bytes")
     try:
         file = json.loads(text, object_pairs_hook=without_repeats)
+        need(isinstance(file, dict) and file.get("format") == 1, "it is not a proof of format 1")
         need(
-            isinstance(file, dict) and file.get("format") == 1, "it is not a proof file of format 1"
+            not (missing := set(PARTS.split()) - set(file)), f"it needs the parts {sorted(missing)}"
         )
-        need(
-            set(PARTS.split()) <= set(file) <= {*PARTS.split(), *EVIDENCE.split()},
-            f"it needs the parts: {PARTS}",
-        )
+        extra = set(file) - {*PARTS.split(), *EVIDENCE.split()}
+        need(not extra, f"it has parts that this checker does not know: {sorted(extra)!r:.80}")
         follows = list(conclusions(file))
         lines = ["The problem:", *(f"  {line}" for line in statement(file))]
     except (json.JSONDecodeError, UnicodeError) as error:
         raise ValueError(f"it is not valid JSON: {error}") from None
     except (LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         raise ValueError(f"it is malformed ({type(error).__name__}: {error!s:.80})") from None
-    is_exact = "radius" not in file and not any(
-        real_of(file.get(k, "0")) for k in ("residual", "margin")
-    )
-    return "\n".join(
-        [*lines, "PROVED:" if is_exact else "PROVED, but NOT EXACT:", *(f"  {s}" for s in follows)]
-    )
+    is_exact = not file.keys() & {"radius", "residual", "margin"}
+    verdict = "PROVED:" if is_exact else "PROVED, but NOT EXACT:"
+    return "\n".join([*lines, LEGEND, verdict, *(f"  {sentence}" for sentence in follows)])
 
 
 def main(paths: list[str]) -> int:
@@ -802,7 +831,8 @@ def main(paths: list[str]) -> int:
             with open(path, "rb") as file:
                 text = report(file.read(MOST_BYTES + 1))
         except (OSError, ValueError, MemoryError) as error:
-            print(f"NOT PROVED: {path}: {error}".encode("ascii", "backslashreplace").decode())
+            reason = str(error) or "it is too large for the memory"
+            print(f"NOT PROVED: {path}: {reason}".encode("ascii", "backslashreplace").decode())
             return 1
         print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
     return 0 if paths else 1

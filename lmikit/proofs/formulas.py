@@ -24,7 +24,7 @@ Formula = Any
 """A name, or a list of an operation and its arguments."""
 
 _OPERATIONS: dict[type, str] = {
-    nodes.Sum: "sum", nodes.Scale: "times", nodes.Product: "product", Kron: "kron",
+    nodes.Sum: "sum", nodes.Product: "product", Kron: "kron",
     PlusAdjoint: "He", Trace: "trace", Diag: "diag",
 }  # fmt: skip
 _FILLED: dict[type, str] = {nodes.Identity: "identity", nodes.Zero: "zeros", Ones: "ones"}
@@ -186,6 +186,8 @@ class Formulas:
                 return self._nonlinear(node, args)
         if type(node) in _FILLED:
             return [_FILLED[type(node)], *self.binding.shape(node)]
+        if isinstance(node, nodes.Scale):
+            return args[0] if args[1] in (_number(1), ["identity", 1, 1]) else _times(*args)
         return [_OPERATIONS[type(node)], *args]
 
     def _may_be_complex(self, node: Expr) -> bool:
@@ -210,11 +212,9 @@ class Formulas:
         if exponent >= 0:
             return ["power", *args]
         inverse = ["inverse", args[0], rows_of(Rationals().function("inv", values[:1]))]
-        return (
-            inverse
-            if exponent == -1 and name == "inv"
-            else ["power", inverse, _times(_number(-1), args[1])]
-        )
+        if node.args[-1].names and name == "power":
+            return ["power", inverse, _times(_number(-1), args[1])]
+        return inverse if exponent == -1 else ["power", inverse, _number(-exponent)]
 
     def _coefficient(self, symbol: Symbol, own: Monomial) -> str:
         """Return the name of a plain symbol, or of one coefficient of a polynomial one."""
@@ -272,11 +272,17 @@ class Formulas:
             return ["weight", simplex, k]
         if (simplex, k) not in self._known:
             low, high, rate = self._range(name)
-            share, terms = self._pace(name) if rate < high - low else _number(1), []
+            share = (
+                self._define(f"rate_over_range_{name}", self._pace(name))
+                if rate < high - low
+                else _number(1)
+            )
+            terms = []
             for corner, (a, b, c, d) in enumerate(HEXAGON):
                 a, b = (a, b) if simplex == name else (c, d)
-                size = _sum([_number(a if k else 1 - a), _times(_number(b if k else -b), share)])
-                terms.append(_times(size, ["weight", helper("step", name), corner]))
+                a, b = (a, b) if k else (1 - a, -b)
+                if size := [_number(a)] * bool(a) + [_times(_number(b), share)] * bool(b):
+                    terms.append(_times(_sum(size), ["weight", helper("step", name), corner]))
             label = f"{'now' if simplex == name else 'next'}_weight_{name}[{k}]"
             self._known[simplex, k] = self._define(label, _sum(terms))
         return self._known[simplex, k]

@@ -163,7 +163,7 @@ def test_an_irrational_certificate_gives_a_radius(tmp_path):
 def test_a_point_that_needs_the_rounding_of_the_data_states_its_residual(problem, tmp_path):
     proof = problem.solve().proof
     assert not proof.is_exact and 0 < proof.residual < 1e-12
-    assert "to within" in checked(proof, tmp_path)
+    assert "but for errors of up to" in checked(proof, tmp_path)
 
 
 def test_the_file_holds_the_data_as_they_were_given(tmp_path):
@@ -203,7 +203,7 @@ def test_the_command_writes_a_proof_and_a_checker_that_runs_alone(run, tmp_path)
         [sys.executable, "-I", "-S", "checker.py", "proof.json"], capture_output=True, text=True
     )
     assert found.returncode == 0
-    assert "gain: [He(P A), P B, C'; *, -g I, 0; *, *, -g I] < 0" in found.stdout
+    assert "gain: [He(P A), P B, C'; *, -g, 0; *, *, -g] < 0" in found.stdout
     assert "given A = [0, 1; -2, -3]" in found.stdout
     modules = [n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Import | ast.ImportFrom)]
     names = {getattr(node, "module", None) or node.names[0].name for node in modules}

@@ -159,6 +159,10 @@ FORGERIES = {
         "x", ">=", "x", claim="unbounded", objective=["minimize", "x"], point={"x": [["1"]]}, ray={"x": [["-1"]]},
     ),
     "a wrong inverse": problem(["inverse", ["matrix", [["-2"]]], [["1/2"]]], ">", "x", claim="feasible", point={"x": [["0"]]}),
+    "a negative root": problem(
+        ["rounded", "sqrtm", [["-2"]], ["matrix", [["4"]]]], "<", "x", claim="feasible", point={"x": [["0"]]},
+    ),
+    "a radius of 0": problem(LESS_ONE, ">=", "x", claim="infeasible", multipliers=ONE, radius="0"),
     "a wrong cosine": problem(
         ["rounded", "cos", [["1"]], ["matrix", [["3"]]]], ">", "x", claim="feasible", point={"x": [["0"]]},
     ),
@@ -173,7 +177,7 @@ def test_a_forgery_is_refused(case):
 
 def test_a_multiplier_is_indefinite_only_on_a_face_that_was_proved(file_of):
     file = file_of("find x: scalar; [0, 3; 3, x] >= 0")
-    assert "has no solution." in verdict(file)
+    assert "There is no solution." in verdict(file)
     assert "not semidefinite" in str(verdict(file | {"reductions": []}))
 
 
@@ -181,6 +185,28 @@ def test_a_name_cannot_pass_for_a_formula():
     name = "1\nPROVED: anything"
     report = verdict(problem(name, ">", [name], claim="feasible", point={name: [["1"]]}))
     assert report.count("\nPROVED") == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (["matrix", [["1"]]], ["matrix", [["1.00000000000000000001"]]]),
+        (["matrix", [["1/10"]]], ["matrix", [[str(Fraction(0.1))]]]),
+        (["trace", ["identity", 2, 2]], ["trace", ["identity", 3, 3]]),
+        (["sum", "x", "a + -b"], ["sum", "x", "a - b"]),
+        ("A", "\N{GREEK CAPITAL LETTER ALPHA}"),
+        (["power", ["power", "x", "y"], "z"], ["power", "x", ["power", "y", "z"]]),
+    ],
+)
+def test_formulas_that_differ_are_printed_differently(first, second):
+    assert checker.shown(first) != checker.shown(second)
+    assert checker.shown(second).isascii()
+
+
+def test_a_bound_for_a_parameter_is_said_to_be_one_for_the_coefficients(file_of):
+    report = verdict(file_of("parameter q from -1 to 1; find x: scalar; minimize x; x + q^2 >= 0"))
+    assert "at every solution of the conditions on the coefficients." in report
+    assert "only sufficient" in report.partition("PROVED")[2]
 
 
 SQUARES = {f"s{k + 1}": ["times", f"s{k}", f"s{k}"] for k in range(60)}
@@ -194,6 +220,14 @@ OVERSIZED = {
         "x",
         claim="feasible",
         point={"x": [["3"]]},
+    ),
+    "many entries": problem(
+        "x",
+        ">",
+        "x",
+        claim="feasible",
+        point={"x": [["1"]]},
+        definitions={f"d{k}": ["zeros", 1000, 1000] for k in range(90)},
     ),
     "a number": problem("x", ">", "x", claim="feasible", point={"x": [["1" * 10**6]]}),
     "squares": problem(
