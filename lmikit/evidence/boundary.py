@@ -57,7 +57,10 @@ def point_leftover(statement: Statement, refined: Refined, values: Values) -> Le
     slacks = statement.slacks(refined.point)
     left = _leftover(statement, refined, slacks, statement.sizes(values), strictly=True)
     if left and statement.has_constants:
-        return left if left.violation * statement.largeness(values) <= _LARGEST_VIOLATION else None
+        # Beside a huge unknown a violation looks small, so the constants must stay far larger than it.
+        largeness = statement.largeness(values)
+        is_small = left.violation * largeness <= _LARGEST_VIOLATION
+        return left if is_small and needed_room(left.violation) * largeness <= 1 else None
     return left
 
 
@@ -76,12 +79,10 @@ def is_improving_ray(statement: Statement, ray: Refined, *, allow_rounding: bool
 
 
 def has_room(statement: Statement, point: Refined, left: Leftover) -> bool:
-    """Tell whether the constants and the strict margins are large enough beside the largest unknown."""
+    """Tell whether the strict margins are large enough beside the largest unknown."""
     if not left.violation:
         return True
     room, values = needed_room(left.violation), point.floats()
-    if statement.has_constants and room * statement.largeness(values) > 1:
-        return False
     slacks = statement.slacks(point.point)
     strict = {key: slacks[key] for key in slacks if key != OBJECTIVE and statement.is_strict(key)}
     return _are_above(strict, room, statement.largest_sizes(values))

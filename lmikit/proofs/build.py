@@ -4,7 +4,7 @@ from lmikit.compiler.instance import Instance
 from lmikit.evidence.ledger import Evidence
 from lmikit.proofs.document import Document
 from lmikit.proofs.proof import Proof
-from lmikit.proofs.rounding import exact_bound, exact_point, exact_refutation
+from lmikit.proofs.rounding import exact_bound, exact_refutation
 from lmikit.rational.reduction import Solve
 from lmikit.sharpening.translate import Translation
 
@@ -16,7 +16,7 @@ def proof_of(
     document = Document(instance, translation.statement)
     if evidence.point is None:
         return Proof(document.refutation(exact_refutation(translation, evidence, solve)))
-    point = exact_point(translation, evidence.point)
+    point = evidence.point
     if evidence.bound is not None and evidence.ray is None:
         evidence = evidence._replace(bound=exact_bound(translation, point, evidence.bound))
     is_negated = instance.volume is not None and instance.written.sense > 0

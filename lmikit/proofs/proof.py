@@ -40,8 +40,8 @@ class Proof:
     def bounds(self) -> tuple[float, float] | None:
         """The lower and the upper bound on the optimum, of which one may be infinite.
 
-        They are None if the problem is infeasible or has no objective. If the proof is not exact, they hold
-        only within its `radius` and its `residual`.
+        They are None if the problem is infeasible or has no objective. A point with a `residual` proves
+        no bound. With a `radius`, the bound from the multipliers holds only within it.
         """
         objective = self._contents["objective"]
         if self._contents["claim"] == "unbounded":
@@ -51,7 +51,10 @@ class Proof:
             low, high = (end if text is None else float(Fraction(text)) for text, end in pairs)
         else:
             return None
-        return (-high, -low) if self._is_negated else (low, high)
+        low, high = (-high, -low) if self._is_negated else (low, high)
+        if self.residual is None:
+            return low, high
+        return (low, inf) if self._is_minimum else (-inf, high)
 
     @property
     def radius(self) -> float | None:
@@ -80,16 +83,12 @@ class Proof:
         write_file(path, "{\n" + ",\n".join(parts) + "\n}\n")
 
     def __repr__(self) -> str:
-        contents = self._contents
+        contents, is_infeasible = self._contents, self._contents["claim"] == "infeasible"
+        sentences = self._refutation() if is_infeasible else self._solution()
         has_weights = any(own["degree"] for own in contents["constraints"].values())
-        is_relaxed = has_weights and (
-            contents["claim"] == "infeasible" or "multipliers" in contents
-        )
-        relaxed = (
-            " This is for the LMIs on the polynomials' coefficients, which are only sufficient."
-        )
-        sentences = self._refutation() if contents["claim"] == "infeasible" else self._solution()
-        return sentences + relaxed * is_relaxed
+        if has_weights and (is_infeasible or "multipliers" in contents):
+            return f"For the conditions on the coefficients, which are only sufficient: {sentences}"
+        return sentences
 
     def _refutation(self) -> str:
         if self.radius is None:
@@ -104,24 +103,44 @@ class Proof:
         )
 
     def _solution(self) -> str:
-        how = "exactly" if self.residual is None else f"to within {self.residual:g}"
-        point = f"a rational point meets every constraint {how}"
-        caveat = "" if self.residual is None else " The proof is therefore not exact."
-        if self._contents["claim"] == "unbounded":
-            return f"The problem is unbounded: {point}, and along a ray the objective improves.{caveat}"
-        if self.bounds is None:
-            return f"{'The problem is feasible: a' if self.residual is None else 'A'}{point[1:]}.{caveat}"
-        low, high = _rounded(self.bounds[0], ROUND_FLOOR), _rounded(self.bounds[1], ROUND_CEILING)
-        if "multipliers" not in self._contents:
-            side = f"at most {high}" if self.bounds[0] == -inf else f"at least {low}"
-            return f"The optimum is {side}: {point}. No bound on its other side is proved.{caveat}"
-        start = f"The optimum lies between {low} and {high}: {point}"
-        if self.radius is None:
-            return f"{start}, and exact multipliers show that no solution does better.{caveat}"
+        bounds, has_multipliers = self.bounds, "multipliers" in self._contents
+        if self.residual is not None:
+            ray = ", and so does a ray that improves the objective" * ("ray" in self._contents)
+            start = f"A rational point meets every constraint to within {self.residual:g}{ray}"
+            bound = (
+                f" No solution{self._within} is better than {self._proved}."
+                if has_multipliers
+                else ""
+            )
+            return f"{start}, so the proof is not exact.{bound}"
+        point = "a rational point meets every constraint exactly"
+        if "ray" in self._contents:
+            return f"The problem is unbounded: {point}, and along a ray the objective improves for ever."
+        if bounds is None:
+            return f"The problem is feasible: {point}."
+        low, high = _rounded(bounds[0], ROUND_FLOOR), _rounded(bounds[1], ROUND_CEILING)
+        if not has_multipliers:
+            side = f"at most {high}" if bounds[0] == -inf else f"at least {low}"
+            return f"The optimum is {side}: {point}. No bound on its other side is proved."
+        caveat = " The proof is therefore not exact." * (self.radius is not None)
         return (
-            f"{start}, and multipliers show that no solution with all its entries within {self.radius:g} "
-            "does better. The proof is therefore not exact."
+            f"The optimum lies between {low} and {high}: {point}, and multipliers show that no "
+            f"solution{self._within} is better than {self._proved}.{caveat}"
         )
+
+    @property
+    def _is_minimum(self) -> bool:
+        return (self._contents["objective"][0] == "minimize") != self._is_negated
+
+    @property
+    def _proved(self) -> str:
+        """The bound that the multipliers give."""
+        low, high = self.bounds or (-inf, inf)
+        return _rounded(low, ROUND_FLOOR) if self._is_minimum else _rounded(high, ROUND_CEILING)
+
+    @property
+    def _within(self) -> str:
+        return "" if self.radius is None else f" with all its entries within {self.radius:g}"
 
     def _number(self, key: str) -> float | None:
         text = self._contents.get(key)

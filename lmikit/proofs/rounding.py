@@ -7,45 +7,25 @@ import numpy as np
 import scipy
 from flint import fmpq_mat
 
-from lmikit.evidence.boundary import Refined
 from lmikit.evidence.exact import Exact
 from lmikit.evidence.faces import Faces, Weights
 from lmikit.evidence.ledger import GAP_TOLERANCE, Bound, Evidence, Ledger
-from lmikit.evidence.points import Examined, examine_point
+from lmikit.evidence.points import Examined
 from lmikit.language import Array, real_embedding
 from lmikit.rational.certificates import exact_multipliers
-from lmikit.rational.equations import Equations
 from lmikit.rational.face import Face
 from lmikit.rational.matrices import identity, rational
-from lmikit.rational.pencil import Pencil
 from lmikit.rational.reduction import Solve, decide, reduce
 from lmikit.sharpening.translate import Translation
 
 _LARGEST = 500_000
 """The most coefficients for which multipliers are made exact, which then takes some ten seconds."""
-_EQUATION_TERMS, _EQUATION_WORK = 1e6, 1e11
-"""The same for equalities."""
-_MANY_PASSES = 100_000
-"""The same for all the passes of facial reduction."""
+_MANY_PASSES = 40_000
+"""The most coefficients for which facial reduction gets all its passes."""
 _PROJECTIONS = 24
 """The damped steps that may round multipliers. A proof can wait for more of them than a solve."""
 _MARGIN = 0.05
 """The share of the gap that is given up to make the multipliers definite."""
-
-
-def exact_point(translation: Translation, point: Examined) -> Examined:
-    """Return a point with its equalities solved in rationals, if that works, or else as it is."""
-    statement, scaled, refined = translation.statement, translation.scaled, point.refined
-    if refined is None or not point.left.violation or point.needs_rounding:
-        return point
-    keys = [key for key in refined.factors if statement.is_equality(key)]
-    if np.count_nonzero(scaled.equalities.matrix) > _EQUATION_TERMS:
-        return point
-    pencil = Pencil(statement, scaled.form.layout, {name for name, _ in keys})
-    equations = Equations(pencil, keys, scaled.units)
-    solved = equations.solution_near(refined.point) if equations.work <= _EQUATION_WORK else None
-    found = solved and examine_point(statement, point.values, Refined(solved, {}), refined.factors)
-    return found if found and found.report.passed else point
 
 
 def exact_refutation(translation: Translation, evidence: Evidence, solve: Solve) -> Evidence:
@@ -55,8 +35,8 @@ def exact_refutation(translation: Translation, evidence: Evidence, solve: Solve)
     faces, certificate = Faces(translation.statement), evidence.certificate
     if certificate is None or not (faces.reduce(certificate) and faces.is_empty):
         faces = Faces(translation.statement)
-        # An irrational certificate uses up every pass, so a large problem gets only the first.
-        method = decide if translation.coefficients <= _MANY_PASSES else partial(reduce, passes=1)
+        # An irrational certificate uses up every pass, so a large problem gets only two.
+        method = decide if translation.coefficients <= _MANY_PASSES else partial(reduce, passes=2)
         all(map(faces.reduce, method(*translation.whole_face(), solve).face.steps))
     return (
         evidence._replace(steps=tuple(faces.steps), is_empty=True) if faces.is_empty else evidence
@@ -80,8 +60,8 @@ def exact_bound(translation: Translation, point: Examined, bound: Bound) -> Boun
             for own, n in zip(face.blocks, orders, strict=False)
         ]
         extras = [(share or GAP_TOLERANCE**4) / np.where(size > 0, size, 1) for size in diagonals]
-        # Rows that are 0 may have to be, so they are left out at first.
-        for keeps in (lambda Z: Z.any(axis=1), lambda Z: np.ones(len(Z), bool)):
+        # If no multipliers are definite, those that leave the same rows at 0 may be.
+        for keeps in (lambda Z: np.ones(len(Z), bool), lambda Z: Z.any(axis=1)):
             found = _projected(face, bound.weights, extras, keeps)
             if found is not None and ledger.offer_exact_multipliers(found):
                 break

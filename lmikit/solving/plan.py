@@ -47,9 +47,15 @@ def _may_be_singular(search: Search) -> bool:
     return is_open and _has_cost(search) and search.base.form.is_small
 
 
+def _has_float_multipliers(search: Search) -> bool:
+    return search.has_gap and bool(search.candidates or not search.base.form.cost.any())
+
+
 def _can_optimise_exactly(search: Search) -> bool:
-    is_left_open = faces.is_tiny(search) and search.has_cost and not search.runner.options.is_rough
-    return search.has_gap and (search.is_inside_a_face or is_left_open)
+    has_equalities = bool(search.translation.scaled.equalities.places)
+    is_worth_it = faces.is_tiny(search) or (has_equalities and faces.is_affordable(search))
+    is_wanted = is_worth_it and not search.runner.options.is_rough
+    return search.has_gap and (search.is_inside_a_face or is_wanted)
 
 
 def _may_have_an_exact_ray(search: Search) -> bool:
@@ -67,8 +73,8 @@ STAGES = (
     Stage("boundary point", lambda s: s.needs_centre and s.near_misses, feasibility.boundary_point),
     Stage("move inside", lambda s: s.has_gap and s.direct, optimality.use_direct_answer),
     Stage("recentring", lambda s: s.is_worth_a_solve and s.centre, optimality.recentring),
+    Stage("dual refinement", _has_float_multipliers, optimality.refine_the_dual),
     Stage("exact optimisation", _can_optimise_exactly, faces.optimum),
-    Stage("dual refinement", lambda s: s.has_gap, optimality.refine_the_dual),
     Stage("ray", optimality.may_be_unbounded, optimality.ray),
     Stage("exact ray", _may_have_an_exact_ray, faces.ray),
 )
@@ -124,18 +130,25 @@ def _run_stages(search: Search) -> Iterator[Entry]:
         start, calls, before = time.monotonic(), len(runner.said), (ledger.status, ledger.cost)
         stage.run(search)
         search.has_gained |= before != (ledger.status, ledger.cost)
-        said = ", ".join(runner.said[calls:])
+        said = runner.said[calls:]
         if said or before != (ledger.status, ledger.cost) or stage.name != "presolve":
-            result = f"{runner.backend.name} said {said}; " * bool(said) + _outcome(search)
+            result = _outcome(search, said)
             yield (entry := Entry(stage.name, result, time.monotonic() - start))
             if runner.options.verbose:
                 print(f"lmikit: {entry} ({entry.seconds:.3f} s)")
 
 
-def _outcome(search: Search) -> str:
-    ledger = search.ledger
-    gap = "" if ledger.gap is None else f", with a gap of {ledger.gap:.1e}"
-    return "nothing is decided" if ledger.status == "unknown" else ledger.status + gap
+def _outcome(search: Search, said: list[str]) -> str:
+    """Return the status so far, and what the solver said of a stage's subproblems."""
+    ledger, name = search.ledger, search.runner.backend.name
+    gap = "" if ledger.gap is None else f" with a gap of {ledger.gap:.1e}"
+    text = (
+        "nothing is decided"
+        if ledger.status == "unknown"
+        else f"the status is {ledger.status}{gap}"
+    )
+    subproblems = "one subproblem" if len(said) == 1 else f"{len(said)} subproblems"
+    return text + f". Of {subproblems}, {name} said {' or '.join(dict.fromkeys(said))}" * bool(said)
 
 
 def _is_another_solver_due(searches: list[Search]) -> bool:

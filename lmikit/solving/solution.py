@@ -248,7 +248,9 @@ class Solution:
     def __str__(self) -> str:
         """Return the summary, and what is proved if that is less than exact."""
         if self.status == "unknown":
-            return repr(self)
+            return (
+                f"{self!r}\nNo evidence passed its check. Read solution.log, or try another solver."
+            )
         size, lines = measure(*self._plain), [self._summary(self.gap)]
         if self._complete.evidence.is_exact:
             return lines[0]

@@ -184,3 +184,20 @@ def test_a_large_face_of_whole_numbers_gives_an_exact_point():
     weights = np.random.default_rng(0).integers(0, 3, (18, 18)) + np.roll(np.eye(18), 1, axis=1)
     solution = marginal(weights - np.diag(weights.sum(axis=1))).solve()
     assert solution.status == "feasible" and solution.proof.is_exact
+
+
+@pytest.mark.parametrize("scale", [0.1, 0.3])
+def test_a_huge_unknown_does_not_buy_a_better_objective_from_rounding(scale):
+    T = scale * np.array([[1, 2, 3], [0, 1, 4], [5, 6, 0]])
+    solution = lk.Problem(
+        [T.T @ block([[0, x, 0], [x, y, 0], [0, 0, x + 1]]) @ T >= 0], maximize=x
+    ).solve()
+    if solution.ok:
+        assert solution.value < 1 and (solution.gap is None or solution.value <= solution.gap)
+        assert solution.proof.bounds[0] <= 0 <= solution.proof.bounds[1]
+
+
+def test_a_point_that_equalities_fix_is_optimal_however_large():
+    z, equalities = recursion(60, 2, 0)
+    solution = lk.Problem([*equalities, z[0, 0] == 1], minimize=z[60, 0]).solve()
+    assert (solution.status, solution.value) == ("optimal", 2.0**60)
