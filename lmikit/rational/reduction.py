@@ -42,7 +42,7 @@ _STRETCH = 1e6
 """The most that one pass stretches a direction. A solver's margin is good to about its inverse."""
 _CLEAR_MARGIN = 1e-4
 """A point with this margin, beside a mean eigenvalue of 1, is well inside."""
-_RANK_CUTS = (1e-2, 1e-5)
+_RANK_CUTS = (1e-2, 1e-5, 1e-8)
 """The shares of the largest dual eigenvalue below which the others are taken for 0, in turn."""
 _LEAST_DUAL = 1e-9
 """A smaller eigenvalue of a solver's dual matrix is noise."""
