@@ -61,7 +61,9 @@ def taken_back(steps: Sequence[Recession], x: Array) -> Array:
             weighted = np.kron(root, np.eye(span.shape[1])) @ slopes @ useful
             x = (
                 x
-                - unseen @ useful @ np.linalg.lstsq(weighted, (weights.T @ slack @ span).ravel())[0]
+                - unseen
+                @ useful
+                @ np.linalg.lstsq(weighted, (weights.T @ slack @ span).ravel(), None)[0]
             )
             slack = frame.slacks(x)[index]
         coupling = weights.T @ slack @ span

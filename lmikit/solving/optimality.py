@@ -88,10 +88,10 @@ def dual_facial_reduction(search: Search) -> None:
             step = frame.form.basis @ step_inside(frame.form, slacks, depth)
             depth *= float(price / max(cost @ step, price / 100, np.finfo(float).tiny))
         far = taken_back(steps, x + step)
-        if np.abs(far).max() < _FARTHEST and search.proposer.point(far):
-            search.best, search.is_taken_back = far, True
+        search.is_taken_back = bool(np.abs(far).max() < _FARTHEST and search.proposer.point(far))
     if search.ledger.anchor:
-        search.estimate = search.translation.scaled.assembled.offset + float(np.dot(cost, x))
+        own_gap = frame.cost_unit * abs(joined(frame.slacks(x)) @ joined(answer.duals))
+        search.estimate = search.translation.scaled.assembled.offset + float(cost @ x - own_gap)
         search.proposer.bound(Multipliers(*frame.multipliers(answer.duals)))
 
 

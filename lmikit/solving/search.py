@@ -61,7 +61,7 @@ class Search:
         self.best: Array | None = None
         """The scaled unknowns of the best point that this solver has given."""
         self.is_taken_back = False
-        """Whether that point comes from dual facial reduction. Recentring cannot reach so far."""
+        """Whether dual facial reduction has given a point. Recentring seldom does better."""
         self.preconditioned: Presolved | None = None
         """The coordinates for another phase I, if the last one found a margin too near 0 to tell."""
         self.near_misses: list[Array] = []
