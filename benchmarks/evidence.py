@@ -1,4 +1,4 @@
-"""What the evidence costs: the time in the checker and in sharpening, beside the rest of a solve.
+"""What the evidence costs: the time in the checker and in refinement, beside the rest of a solve.
 
 python benchmarks/evidence.py
 """
