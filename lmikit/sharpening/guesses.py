@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmikit.evidence.statement import Key
 from lmikit.language import Array
 from lmikit.sharpening.duals import Duals, Kind
 from lmikit.sharpening.points import Boundary
@@ -44,6 +45,15 @@ def nullities(translation: Translation, x: Array, *, is_ray: bool = False) -> li
         if (guess := {k: count for k, count in counts.items() if count}) not in guesses:
             guesses.append(guess)
     return guesses
+
+
+def null_vectors(translation: Translation, x: Array, counts: Mapping[int, int]) -> dict[Key, Array]:
+    """Return the eigenvectors of so many least eigenvalues of some slacks, in the user's coordinates."""
+    slacks, found = _slacks(translation, x, False), {}
+    for index, count in counts.items():
+        k, vectors = translation.scaled.inequalities[index], np.linalg.eigh(slacks[index])[1]
+        found[translation.keys[k]] = translation.scaled.rows[k][:, None] * vectors[:, :count]
+    return found
 
 
 def boundary(

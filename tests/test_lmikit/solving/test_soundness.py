@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from lmikit.evidence import boundary, ledger, statement
+from lmikit.rational.points import ExactEquations
 from lmikit.sharpening import propose
 
 PARTS, QUICK = 12, 9
@@ -53,7 +54,7 @@ def tolerate_residuals(monkeypatch):
     monkeypatch.setattr(boundary, "needed_room", lambda violation: 0)
     monkeypatch.setattr(boundary, "_are_above", lambda *_: True)
     monkeypatch.setattr(propose.Proposer, "contradiction", lambda *_: False)
-    monkeypatch.setattr(propose.Proposer, "_exact", lambda *_: None)
+    monkeypatch.setattr(ExactEquations, "with_zeros", lambda *_: None)
 
 
 def tolerate_a_margin(monkeypatch):
