@@ -7,24 +7,26 @@ from lmikit.compiler.volume import MEAN
 from lmikit.errors import SolverError
 from lmikit.evidence.statement import Key, Statement
 from lmikit.language import Array
+from lmikit.rational.lifting import lifted
 from lmikit.solving.verdict import Verdict
 
 
-def dual_variables(instance: Instance, polya: int, verdict: Verdict) -> dict[Key, Array]:
+def dual_variables(instance: Instance, statement: Statement, verdict: Verdict) -> dict[Key, Array]:
     """Return a multiplier for every coefficient of every constraint, of an optimum or a contradiction."""
-    statement, evidence = Statement(instance.model, instance.binding, polya, {}), verdict.evidence
-    is_infeasible = verdict.status == "infeasible"
-    weights = (
-        evidence.refutation[-1] if is_infeasible or not evidence.bound else evidence.bound.weights
+    evidence = verdict.evidence
+    bound, is_infeasible = evidence.bound, verdict.status == "infeasible"
+    *steps, last = (
+        (*evidence.steps * bound.is_exact, bound.weights) if bound else evidence.refutation
     )
-    found = {key: Z.floats() for key, Z in statement.by_matrix(weights).items()}
+    weights = lifted(statement, steps, last, with_cost=not is_infeasible)
+    if weights is None and is_infeasible:
+        raise SolverError(
+            f"The infeasibility was shown by {len(steps) + 1} steps of facial reduction, and no single "
+            "Farkas certificate was found. The steps are in solution.proof."
+        )
+    found = {key: Z.floats() for key, Z in statement.by_matrix(weights or last).items()}
     scale = 1.0
     if is_infeasible:
-        if len(evidence.refutation) > 1:
-            raise SolverError(
-                f"The infeasibility was shown by {len(evidence.refutation)} steps of facial reduction, not "
-                "by one Farkas certificate. They are in solution.proof."
-            )
         scale = 1 / max(np.abs(Z).max() for Z in found.values())
     elif instance.volume is not None and verdict.values is not None:
         # The solve maximised (det Q)^(1/n), and log det Q is n times its logarithm.

@@ -163,7 +163,7 @@ class Solution:
         For an infeasible problem the multipliers are a Farkas certificate: the unknowns cancel from the
         sum of Re tr(Zᴴ·slack), and it is below 0, or is 0 although a strict inequality has a multiplier.
         """
-        weights = self._multipliers()
+        weights = self._multipliers
         if name in self._instance.members:
             return {at: self.dual(own) for at, own in self._instance.members[name].items()}
         names = [own for own in self._instance.model.constraints if not own.startswith(HIDDEN)]
@@ -173,13 +173,13 @@ class Solution:
         parts = _copies(found, self._instance.model.constraints[name].slack.shape == SCALAR)
         return parts if len(parts) > 1 else next(iter(parts.values()))
 
+    @cached_property
     def _multipliers(self) -> dict[Key, Array]:
         if self.status not in ("optimal", "infeasible"):
             self._point()
             raise SolverError(f'Multipliers need the status "optimal", but it is "{self.status}".')
-        if "_duals" not in vars(self):
-            self._duals = dual_variables(self._instance, self._polya, self._found)
-        return self._duals
+        statement = translation_of(lower(*self._plain)).statement
+        return dual_variables(self._instance, statement, self._found)
 
     @cached_property
     def proof(self) -> Proof:

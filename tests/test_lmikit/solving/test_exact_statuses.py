@@ -201,3 +201,16 @@ def test_a_point_that_equalities_fix_is_optimal_however_large():
     z, equalities = recursion(60, 2, 0)
     solution = lk.Problem([*equalities, z[0, 0] == 1], minimize=z[60, 0]).solve()
     assert (solution.status, solution.value) == ("optimal", 2.0**60)
+
+
+def test_the_multipliers_of_a_block_with_a_zero_corner_are_semidefinite():
+    A, B, C = np.array([[0, 1], [-4, -3.0]]), np.array([[0], [1.0]]), np.array([[1, 2.0]])
+    P = lk.Symmetric("P", 2)
+    passive = block([[He(P @ A), P @ B - C.T], ["*", lk.zeros(1, 1)]]) <= 0
+    solution = lk.Problem({"passive": passive}, minimize=lk.trace(P)).solve()
+    Z = solution.dual("passive")
+    assert solution.log[0].stage == "facial reduction"
+    assert np.linalg.eigvalsh(Z)[0] > -1e-12 * np.abs(Z).max()
+    slope = np.hstack([A, B]) @ Z[:, :2]
+    assert slope + slope.T == pytest.approx(-np.eye(2), abs=1e-9)
+    assert -2 * (C @ Z[:2, 2]).item() == pytest.approx(solution.value, rel=1e-5)
