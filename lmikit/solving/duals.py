@@ -3,22 +3,31 @@
 import numpy as np
 
 from lmikit.compiler.instance import Instance
+from lmikit.compiler.lower import Lowered
 from lmikit.compiler.volume import MEAN
 from lmikit.errors import SolverError
-from lmikit.evidence.statement import Key, Statement
+from lmikit.evidence.statement import Key
 from lmikit.language import Array
 from lmikit.rational.lifting import lifted
+from lmikit.sharpening.translate import translation_of
+from lmikit.solving.plan import searching
+from lmikit.solving.runner import Options
 from lmikit.solving.verdict import Verdict
 
 
-def dual_variables(instance: Instance, statement: Statement, verdict: Verdict) -> dict[Key, Array]:
+def dual_variables(
+    instance: Instance, lowered: Lowered, options: Options, verdict: Verdict
+) -> dict[Key, Array]:
     """Return a multiplier for every coefficient of every constraint, of an optimum or a contradiction."""
-    evidence = verdict.evidence
+    statement, evidence = translation_of(lowered).statement, verdict.evidence
     bound, is_infeasible = evidence.bound, verdict.status == "infeasible"
     *steps, last = (
         (*evidence.steps * bound.is_exact, bound.weights) if bound else evidence.refutation
     )
     weights = lifted(statement, steps, last, with_cost=not is_infeasible)
+    if weights is None and is_infeasible:
+        with searching(lowered, options, "certificate") as (searches, _):
+            weights = searches[0].ledger.certificate
     if weights is None and is_infeasible:
         raise SolverError(
             f"The infeasibility was shown by {len(steps) + 1} steps of facial reduction, and no single "

@@ -31,7 +31,8 @@ class Stage(NamedTuple):
 
 
 def _can_reduce(search: Search) -> bool:
-    return search.persists and search.reduction is None and faces.is_affordable(search)
+    is_wanted = search.persists and search.reduction is None and search.aim != "certificate"
+    return is_wanted and faces.is_affordable(search)
 
 
 def _has_plain_face(search: Search) -> bool:

@@ -14,8 +14,8 @@ from lmikit.sharpening.guesses import Multipliers
 from lmikit.sharpening.propose import Proposer
 from lmikit.solving.runner import Runner
 
-Aim = Literal["optimum", "point", "centre"]
-"""What a solve looks for: the optimum, any feasible point, or a strictly feasible one."""
+Aim = Literal["optimum", "point", "centre", "certificate"]
+"""What a solve looks for: the optimum, any point, a strictly feasible one, or one Farkas certificate."""
 
 ROUGH_ACCURACY = 1e-4
 ROUGH_GAP = 1e-3

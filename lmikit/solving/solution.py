@@ -178,8 +178,7 @@ class Solution:
         if self.status not in ("optimal", "infeasible"):
             self._point()
             raise SolverError(f'Multipliers need the status "optimal", but it is "{self.status}".')
-        statement = translation_of(lower(*self._plain)).statement
-        return dual_variables(self._instance, statement, self._found)
+        return dual_variables(self._instance, lower(*self._plain), self._options, self._found)
 
     @cached_property
     def proof(self) -> Proof:

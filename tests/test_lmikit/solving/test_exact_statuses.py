@@ -214,3 +214,11 @@ def test_the_multipliers_of_a_block_with_a_zero_corner_are_semidefinite():
     slope = np.hstack([A, B]) @ Z[:, :2]
     assert slope + slope.T == pytest.approx(-np.eye(2), abs=1e-9)
     assert -2 * (C @ Z[:2, 2]).item() == pytest.approx(solution.value, rel=1e-5)
+
+
+def test_a_single_certificate_is_found_although_facial_reduction_took_two_steps():
+    named = {"corner": block([[0, x], [x, y]]) >= 0, "high": x >= 1, "low": x <= -1}
+    solution = lk.Problem(named).solve()
+    Z, high, low = (solution.dual(name) for name in named)
+    assert np.linalg.eigvalsh(Z)[0] >= -1e-14 and min(high, low) > 0
+    assert [2 * Z[0, 1] + high - low, Z[1, 1]] == pytest.approx([0, 0], abs=1e-14)
