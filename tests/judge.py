@@ -85,11 +85,12 @@ def worst_values(result):
     assert digits.margin(f.A, dt) > 0
     assert spec.region is None or digits.region_margin(f.A, spec.region) > 0
     for p in plants:
-        is_assumed = digits.margin(p.A, dt) < 1e-13
+        is_assumed = digits.margin(p.A, dt) <= 0
         if is_assumed and len(f.A) == len(p.A) and (p.A - f.B @ p.C - f.A).any():
             assert any(note.startswith("Assumed") for note in result.notes)
         if spec.region is not None and len(plants) > 1:
-            own = [pole for pole in digits.poles(p.A) if digits.decay(pole, dt) > 1e-4 * is_assumed]
+            is_carried = digits.margin(p.A, dt) < 1e-13
+            own = [pole for pole in digits.poles(p.A) if digits.decay(pole, dt) > 1e-4 * is_carried]
             assert all(digits.depth(pole, spec.region) > 0 for pole in own)
         if bounds.hinf is not None:
             system = error(p, f, (p.L, p.Dz, *first), (p.B, p.D), is_assumed, dt)

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.scaling import root_of, state_scaling, transformed
+from filters.bounds.scaling import mixing, root_of, state_scaling, transformed
 from filters.bounds.solve import Solve, refuse
 from filters.model import Bounds, Filter, Kind, Specification, rational, rounded, stacked
 from filters.model.kinds.base import FEW
 from filters.sampled import cancellation
 from filters.sampled.error_system import ErrorSystem, Frame, augmented
 from filters.sampled.estimates import designed
+from filters.sampled.leak import leak_bounds
 from filters.sampled.modes import is_reached
 from filters.theorems import restated
 from filters.theorems.common import data_for
@@ -31,6 +32,8 @@ _TIGHT = 1e-3
 """Nothing more is tried for a bound within this share of the worst value that was sampled."""
 _ROOM = (1 + 1e-5, 1.001)
 """The multiples of a bound that are tried, if its certificate does not survive the rounding."""
+_SINGULAR = 1 / np.finfo(float).eps
+"""Floats cannot invert coordinates of this condition."""
 _FLOORS = (1e-6, 1e-12)
 """The least variances, in turn, to which the state is whitened."""
 
@@ -43,6 +46,8 @@ class Proved(NamedTuple):
     solved: Solved | None = None
     is_refuted: bool = False
     """Whether every form of the LMIs was proved infeasible."""
+    mismatch: float | None = None
+    """If the proof assumes that the filter cancels some modes, how far its floats are from doing so."""
 
 
 class _Goal(NamedTuple):
@@ -77,8 +82,13 @@ class Prover:
     """Proves requirements over a plant's whole uncertainty, or over a part of one."""
 
     def __init__(
-        self, plant: Kind, filter: Filter, spec: Specification, solve: Solve, *, is_part: bool = False
+        self, plant: Kind, filter: Filter, spec: Specification, solve: Solve, *, whole: Proved | None = None
     ) -> None:  # fmt: skip
+        """For a part, `whole` is what was proved over the set that it was split from."""
+        is_part = whole is not None
+        self.may_be_stable = cancellation.is_stable(plant.nominal) and (
+            whole is None or whole.mismatch is None
+        )
         self.plant, self.filter, self.spec, self.solve = plant, filter, spec, solve
         self.posed_for = plant.analysed_as
         self.symbols = system_symbols(self.posed_for)
@@ -136,7 +146,8 @@ class Prover:
         self, problem: lk.Problem, form: _Form, held: Specification
     ) -> Iterator[tuple[lk.Problem, dict[str, Any], dict[str, Any]]]:
         """Yield, for each choice of coordinates, the LMIs to check, the solver's data and the checker's."""
-        if (start := self._common_frame()).dropped:
+        if cancelled := self._cancelled():
+            start = cancelled.frame
             exact = self._theorems(form, restated.connected(self.posed_for)).poles(held)
             for frame in (start, self._whitened(start, "hinf", _FLOORS[0])):
                 data = data_for(problem, self.posed_for, held, **self._matrices(frame))
@@ -160,11 +171,43 @@ class Prover:
         )
 
     def _least(self, goal: _Goal) -> Proved:
-        """Return the least bounds that pass, trying more while they are loose or miss the requirement."""
+        """Return the least bounds that pass. Cancellation is assumed only if stability cannot be proved."""
+        plant, f, estimates = self.plant.nominal, self.filter, designed(self.spec)
+        claimed, best = Bounds(np.inf) if goal.name == "h2" else Bounds(hinf=np.inf), Proved()
+        cancelled, whole = self._cancelled(), cancellation.connect(plant, f, estimates).frame
+        if self.may_be_stable and (
+            not cancelled or self.plant.is_certain or self._is_solvable(goal, whole)
+        ):
+            starts, mismatch = (
+                [(whole, Bounds())],
+                cancellation.observer_mismatch(plant, f, estimates),
+            )
+            if self.plant.is_certain and mismatch <= cancellation.MISMATCH:
+                frame = cancellation.observer_frame(f)
+                starts.insert(0, (frame, leak_bounds(plant, f, frame, claimed)))
+            best = self._least_from(goal, starts)
+        if best.solved or not cancelled:
+            return best
+        members = [own for _, own in self.plant.samples() if cancellation.is_stable(own)]
+        leaks = [leak_bounds(member, f, cancelled.frame, claimed) for member in members]
+        leak = max(leaks, key=lambda each: getattr(each, goal.name), default=Bounds())
+        best = self._least_from(goal, [(cancelled.frame, leak)])
+        is_exact = self.plant.is_certain and self.may_be_stable
+        return best if is_exact else best._replace(mismatch=cancelled.mismatch)
+
+    def _is_solvable(self, goal: _Goal, frame: Frame) -> bool:
+        """Tell by one rough solve whether the plainest LMIs have a point. Near the edge they seldom do."""
+        problem = goal.theorem(self._theorems(_Form(1), self.symbols))
+        matrices = self._matrices(self._whitened(frame, goal.name, _FLOORS[0]))
+        data = data_for(problem, self.posed_for, replace(self.spec, degree=1), **matrices)
+        return problem.solve(data, rough=True, **self.solve.options).ok
+
+    def _least_from(self, goal: _Goal, starts: list[tuple[Frame, Bounds]]) -> Proved:
+        """Try more LMIs and coordinates while the bounds are loose or miss the requirement."""
         best, power = Proved(), 2 if goal.name == "h2" else 1
         enough = min(goal.worst * (1 + _TIGHT), goal.required)
         for form in self.forms:
-            for frame, leak in self._frames(goal.name):
+            for frame, leak in self._frames(goal.name, starts):
                 solved, is_settled = self._certificate(goal, frame, form)
                 if solved is not None:
                     bounds = _bounds_of(solved[2]).widened(leak)
@@ -200,41 +243,41 @@ class Prover:
                 return (posed, data, solution), has_converged
         return None, False
 
-    def _frames(self, channel: str) -> Iterator[tuple[Frame, Bounds]]:
+    def _frames(
+        self, channel: str, starts: list[tuple[Frame, Bounds]]
+    ) -> Iterator[tuple[Frame, Bounds]]:
         """Yield the coordinates to try, each with what the states that it drops leak into the error."""
-        plant, f, estimates = self.plant.nominal, self.filter, designed(self.spec)
-        starts = [(self._common_frame(), Bounds())]
         views = (starts[0][0].view(system) for system in self.systems)
-        if self.plant.is_hull and not all(oracles.is_stable(view.A, dt=plant.dt) for view in views):
+        if self.plant.is_hull and not all(
+            oracles.is_stable(view.A, dt=self.plant.dt) for view in views
+        ):
             return
-        is_observer = cancellation.observer_mismatch(plant, f, estimates) <= cancellation.MISMATCH
-        if self.plant.is_certain and is_observer and not starts[0][0].dropped:
-            leak = cancellation.leak_bounds(
-                plant, f, Bounds(np.inf) if channel == "h2" else Bounds(hinf=np.inf)
-            )
-            starts.insert(0, (cancellation.observer_frame(f), leak))
         for start, leak in starts:
             yield (white := self._whitened(start, channel, _FLOORS[0])), leak
             yield start, leak
-            yield self._whitened(white, channel, _FLOORS[1]), leak
+            if mixing((whiter := self._whitened(white, channel, _FLOORS[1])).basis) < _SINGULAR:
+                yield whiter, leak
 
-    def _common_frame(self) -> Frame:
-        """Return a frame without the modes that are not stable, which must be the same everywhere."""
+    def _cancelled(self) -> cancellation.Connection | None:
+        """Return the connection without the cancelled modes, which must be the same everywhere."""
         plant, estimates = self.plant.nominal, designed(self.spec)
-        if self.plant.is_certain or cancellation.is_clearly_stable(plant):
-            return cancellation.connect(plant, self.filter, estimates).frame
-        found = cancellation.without_unstable_modes(plant, self.filter, estimates)
-        if found is None:
-            return Frame(np.eye(len(plant.A) + len(self.filter.A)))
+        if self.plant.is_certain:
+            return cancellation.cancelling(plant, self.filter, estimates)
+        if not cancellation.needs_cancelling(plant):
+            return None
+        if (found := cancellation.without_unstable_modes(plant, self.filter, estimates)) is None:
+            return None
         systems = [augmented(each, self.filter).each(rounded) for each in self.posed_for.extremes]
         for name in ("A", *({"z": "C", "z2": "C2"}[estimate] for estimate in estimates)):
             values = [getattr(system, name) for system in systems]
             if is_reached(values, found.frame.basis[:, : found.frame.dropped]):
+                if self.may_be_stable:
+                    return None
                 raise lk.SolverError(
                     "The uncertainty reaches a mode that is not stable. The filter cancels it on the "
                     "sampled plants, but that could not be proved for all."
                 )
-        return found.frame
+        return found
 
     def _whitened(self, frame: Frame, channel: str, floor: float) -> Frame:
         """Return the frame in which the state's covariance is near I."""

@@ -23,7 +23,7 @@ from filters.model import (
     kind_of,
 )
 from filters.model.inputs import count_inputs, plain_filter, with_inputs
-from filters.sampled.cancellation import MISMATCH
+from filters.sampled.cancellation import MISMATCH, assumption
 from filters.sampled.error_system import check_fit, with_h2_estimate
 from filters.sampled.verification import Verification, confirm, survey_for, tested
 from filters.theorems.common import with_stability
@@ -146,7 +146,8 @@ def prove(
         found["hinf"] = [work.whole.theorem_3_1()]
     h2, hinf = (_joined(found.get(name, [Proved()])) for name in ("h2", "hinf"))
     bounds = Bounds(h2.h2, hinf.hinf, h2.variances)
-    if not plant.is_certain and any(note.startswith("Assumed") for note in work.notes):
+    mismatch = max([work.mismatch, *(part.mismatch or 0 for own in found.values() for part in own)])
+    if mismatch and not plant.is_certain:
         # The proof is for a plant this near to the user's, and a tight bound could fall between them.
         bounds = Bounds(*(x if x is None else x * (1 + MISMATCH) for x in vars(bounds).values()))
     is_stable = bounds.h2 is not None or (bounds.hinf is not None and spec.band is None)
@@ -157,7 +158,8 @@ def prove(
         raise lk.SolverError(
             f"The bounds fail their verification, so the system is too ill-conditioned:\n{second}"
         )
-    return Analysis(plant.given, spec, filter, bounds, proofs, tuple(work.notes), parts)
+    notes = (*assumption(mismatch), *work.notes)
+    return Analysis(plant.given, spec, filter, bounds, proofs, notes, parts)
 
 
 def is_about_tightness(note: str) -> bool:
@@ -189,7 +191,7 @@ class _Work:
             fault = "is unstable" if name == "stability" else f"has a pole outside {spec.region!r}"
             place = f" at {found.where[name]}" if found.where and not plant.is_certain else ""
             raise InfeasibleError(f"The error system {fault}{place}, so no bound holds.", [name])
-        self.worst, self.notes = found.worst, list(found.notes)
+        self.worst, self.mismatch, self.notes = found.worst, found.mismatch, list[str]()
         self.survey, self.tolerance = survey_for(plant, f, unbounded, spec), tolerance
         self.whole = Prover(plant, f, spec, solve.unhurried() if must_finish else solve)
         self.patience = (solve.time_left or PATIENCE) if is_split else 0.0
@@ -203,8 +205,8 @@ class _Work:
         self.patience -= time.monotonic() - start
         return found
 
-    def _on(self, part: Kind) -> Prover:
-        return Prover(part, self.filter, self.spec, self.solve, is_part=True)
+    def _on(self, part: Kind, whole: Proved) -> Prover:
+        return Prover(part, self.filter, self.spec, self.solve, whole=whole)
 
     def norm(self, name: str, share: float) -> list[Proved]:
         """Return the proofs of "h2" or "hinf", the worst first, with a share of the time that is left."""
@@ -219,9 +221,10 @@ class _Work:
             return is_close and (bound <= required or worst >= required)
 
         def attempt(part: Kind) -> Proved:
-            return getattr(self._on(part), name)(worst)
+            return getattr(self._on(part, first), name)(worst)
 
-        found = self._split(getattr(self.whole, name)(worst), attempt, is_enough, share)
+        first = getattr(self.whole, name)(worst)
+        found = self._split(first, attempt, is_enough, share)
         if found[0].value == np.inf:
             advice = " A longer time_limit may give one." * (self.solve.time_left is not None)
             self.notes.append(f"No bound on {name} was found.{advice}")
@@ -242,7 +245,9 @@ class _Work:
         if held.region is None or self.plant.is_certain:
             return []
         first = self.whole.poles(held)
-        found = self._split(first, lambda part: self._on(part).poles(held), lambda *_: True, 1)
+        found = self._split(
+            first, lambda part: self._on(part, first).poles(held), lambda *_: True, 1
+        )
         if found[0].solved:
             return found
         name = "region" if is_stable else "stability"

@@ -13,6 +13,7 @@ from filters.designing.task import Task
 from filters.model import Bounds, Filter, Specification
 from filters.sampled import cancellation
 from filters.sampled.estimates import completed, designed, estimate_notes
+from filters.sampled.leak import leak_bounds
 from filters.sampled.verification import tested
 from filters.theorems.common import Posed
 
@@ -67,8 +68,8 @@ class Draft:
             return None
         spec, plant, posed = self.task.asked, self.task.plant, self.posed
         f, leak, mismatch = completed(plant, self.filter, spec), Bounds(), 0.0
-        if self.method == "observer" and cancellation.is_clearly_stable(plant.nominal):
-            leak = cancellation.leak_bounds(plant.nominal, f, self.bounds)
+        if self.method == "observer" and cancellation.is_stable(plant.nominal):
+            leak = leak_bounds(plant.nominal, f, cancellation.observer_frame(f), self.bounds)
         elif self.method == "observer":
             mismatch = cancellation.observer_mismatch(plant.nominal, f, designed(spec))
         bounds = self.bounds.widened(leak)

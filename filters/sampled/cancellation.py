@@ -1,7 +1,7 @@
 """The plant's modes that a filter cancels, and what rounding leaves of them.
 
 An observer has f.A = A - f.B·C, so that the plant's state drops out of its error. Floats meet that
-equation only nearly. For a stable plant the rest is a small leak, which is bounded. For any other
+equation only nearly. For a stable plant the rest is bounded, in leak.py. For any other
 the error would grow in the end, so the cancellation is assumed, if the mismatch is small beside A.
 """
 
@@ -10,12 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.sparse.csgraph import connected_components
 
-from filters.model import Bounds, Filter, Plant, rational, rounded, stacked
+from filters.model import Filter, Plant, rational, rounded
 from filters.sampled.error_system import ErrorSystem, Frame, augmented, rationals_of
 from lmikit import Array, oracles
-from lmikit.timebase import is_discrete
 
 MISMATCH = 1e-8
 """The largest share of A, or of L, by which a cancellation may be off."""
@@ -27,8 +25,6 @@ _EDGES = (1e-4, 1e-7, 1e-9)
 Rounding spreads a double or triple pole as far as the first two."""
 _LAST_BITS = 4e-15
 """The relative error of an entry that was computed in a few steps of floats."""
-_ROUNDINGS = 4
-"""How many random patterns of such errors are tried, each with both signs."""
 _SLOW = 1e-3
 """An A below this size may be 0 but for the rounding of its model, so it counts as this large."""
 ESTIMATES = ("z", "z2")
@@ -45,42 +41,45 @@ class Connection(NamedTuple):
 
 
 def connect(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMATES) -> Connection:
-    """Return the error system. It lacks only modes that are not stable, if the estimates cancel them."""
-    whole = augmented(plant, f)
-    if not is_clearly_stable(plant):
-        if (mismatch := observer_mismatch(plant, f, estimates)) <= MISMATCH:
-            return Connection(observer_frame(f).view(whole), observer_frame(f), mismatch)
-        if (found := without_unstable_modes(plant, f, estimates)) is not None:
-            return found
-    frame = Frame(np.eye(len(plant.A) + len(f.A)))
+    """Return the error system. If the plant is not stable, it lacks the modes that the estimates cancel."""
+    if not is_stable(plant) and (found := cancelling(plant, f, estimates)):
+        return found
+    whole, frame = augmented(plant, f), Frame(np.eye(len(plant.A) + len(f.A)))
     if _follows_the_state(plant, f):
         return Connection((frame := observer_frame(f)._replace(dropped=0)).view(whole), frame)
     return Connection(whole, frame)
 
 
+def cancelling(plant: Plant, f: Filter, estimates: Sequence[str]) -> Connection | None:
+    """Return the error system without the modes on or beyond the edge, if the filter cancels them."""
+    if not needs_cancelling(plant):
+        return None
+    if (mismatch := observer_mismatch(plant, f, estimates)) <= MISMATCH:
+        return Connection(observer_frame(f).view(augmented(plant, f)), observer_frame(f), mismatch)
+    return without_unstable_modes(plant, f, estimates)
+
+
 def assumption(mismatch: float) -> tuple[str, ...]:
     """Return what a result must say of a cancellation that is off by this share."""
     sentence = (
-        "Assumed: the filter cancels the plant's modes that are not stable, or that rounding A could make "
-        f"so. As floats it does so for an A and L that differ from yours by {mismatch:.1e} of their size."
+        "Assumed: the filter cancels the plant's modes that could not be proved stable. As floats it "
+        f"does so for an A and L that differ from yours by {mismatch:.1e} of their size."
     )
     return (sentence,) if mismatch else ()
 
 
-def is_clearly_stable(plant: Plant) -> bool:
-    """Tell whether a plant is stable, and would stay so if each entry of A were rounded otherwise.
+def is_stable(plant: Plant) -> bool:
+    """Decide exactly whether a plant is stable."""
+    return oracles.is_stable(rationals_of(plant).A, dt=plant.dt)
 
-    A sampled oscillator fails this test, as its floats lie inside the unit circle only by chance.
+
+def needs_cancelling(plant: Plant) -> bool:
+    """Tell whether a plant is unstable, or so nearly unstable that no solver can tell.
+
+    A sampled oscillator is of the second kind if its floats happen to lie inside the unit circle.
     """
     margin = oracles.stability_margin(plant.A, dt=plant.dt)
-    if margin <= 0 or margin > _ROUNDING * np.linalg.norm(_balanced(plant.A), np.inf):
-        return margin > 0
-    signs = np.random.default_rng(0).choice([-1, 1], (_ROUNDINGS, *plant.A.shape))
-    # A diagonal entry that is a pole by itself was given as that pole, and is taken as it is.
-    _, groups = connected_components(plant.A != 0, connection="strong")
-    signs = signs * ~np.diag(np.bincount(groups)[groups] == 1)
-    others = (plant.A * (1 + _LAST_BITS * sign) for sign in (*signs, *-signs))
-    return all(oracles.is_stable(A, dt=plant.dt) for A in others)
+    return bool(margin <= _ROUNDING * np.linalg.norm(_balanced(plant.A), np.inf))
 
 
 def observer_frame(f: Filter) -> Frame:
@@ -105,7 +104,8 @@ def observer_mismatch(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMA
     outputs = {"z": (f.C, plant.L, f.D, plant.C), "z2": (f.C2, plant.L2, f.D2, plant.C)}
     if not (is_observer(plant, f) and all(_is_rounded(*outputs[name]) for name in estimates)):
         return np.inf
-    leak, A = leak_system(plant, f).each(rounded), np.abs(plant.A)
+    whole = observer_frame(f)._replace(dropped=0).view(augmented(plant, f))
+    leak, A = whole.each(rounded), np.abs(plant.A)
     n, size = len(A), _size(plant, f)
     # This is the least share for which |A| + |change| / share stays within twice the size of A, in
     # the units of the states that suit it best. So neither units nor a high gain can hide a change.
@@ -117,40 +117,6 @@ def observer_mismatch(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMA
             shares.append(_share(left[:, :n] * units, L * units))
     # A change that moves no pole is measured as it stands.
     return float(max(shares) or min(np.abs(leak.A[n:, :n]).max() / size, MISMATCH))
-
-
-def leak_system(plant: Plant, filter: Filter) -> ErrorSystem:
-    """Return the part of an observer's error that comes from the plant's state."""
-    p, f = rationals_of(plant), rationals_of(filter)
-    return ErrorSystem(
-        A=stacked([[p.A, p.A * 0], [p.A - f.B * p.C - f.A, f.A]]),
-        B=stacked([[p.B], [p.B * 0]]),
-        C=stacked([[p.L - f.D * p.C - f.C, f.C]]),
-        D=p.Dz * 0,
-        B2=stacked([[p.B2], [p.B2 * 0]]),
-        C2=stacked([[p.L2 - f.D2 * p.C - f.C2, f.C2]]),
-        D2=f.D2 * p.D2 * 0,
-    )
-
-
-def leak_bounds(plant: Plant, f: Filter, claimed: Bounds) -> Bounds:
-    """Return bounds on an observer's leak from a stable plant, in the channels that have a claim.
-
-    They are twice what the oracles find. The peak gain of g is at most the H2 norm of g·exp(σt)
-    over √(2σ), by Cauchy and Schwarz, which is close enough for so small a term.
-    """
-    leak, dt = leak_system(plant, f), plant.dt
-    variances, hinf = np.zeros(len(f.C2)), 0.0
-    if claimed.h2 is not None or claimed.variances is not None:
-        variances = 4 * oracles.variances(*leak.h2, dt=dt)
-    if claimed.hinf is not None:
-        order = leak.A.nrows()
-        rate = min(oracles.stability_margin(A, dt=dt) for A in (plant.A, f.A)) / order
-        step = rational(rate * np.eye(order))
-        slowed = leak.A + (leak.A * step if is_discrete(dt) else step)
-        norm = oracles.h2_norm(slowed, leak.B, leak.C, dt=dt) if rate > 0 else np.inf
-        hinf = 2 * norm / np.sqrt(abs(rate) or 1)
-    return Bounds(float(np.sqrt(variances.sum())), float(hinf), variances)
 
 
 def _balanced(A: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy import linalg
 from filters.errors import AssumptionError
 from filters.model import Kind
 from filters.sampled.assumptions import pole_text
-from filters.sampled.cancellation import is_clearly_stable, unstable_subspaces
+from filters.sampled.cancellation import is_stable, needs_cancelling, unstable_subspaces
 from lmikit import Array
 
 _SHARE, _ROUNDING = 1e-11, 1e-14
@@ -31,7 +31,7 @@ def known_modes(plant: Kind, estimates: Sequence[str]) -> Array | None:
 
     Raises AssumptionError, naming the mode, if the uncertainty reaches one or no measurement sees it.
     """
-    if is_clearly_stable(plant.nominal):
+    if not needs_cancelling(plant.nominal):
         return None
     names = ["A", "C", *({"z": "L", "z2": "L2"}[estimate] for estimate in estimates)]
     faults = []
@@ -39,7 +39,7 @@ def known_modes(plant: Kind, estimates: Sequence[str]) -> Array | None:
         faults.append(next(_faults(plant, names, vectors[:, :count]), None))
         if faults[-1] is None:
             return vectors[:, :count]
-    if faults:
+    if faults and not is_stable(plant.nominal):
         raise AssumptionError(str(faults[-1]), ["stability"])
     return None
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.model import Filter, Kind, Plant
-from filters.sampled.cancellation import Connection, connect
+from filters.sampled.cancellation import Connection, cancelling, connect
 from lmikit import Array, oracles
 from lmikit.regions import Region
 
@@ -123,6 +123,7 @@ class Survey:
         if name == "stability":
             return -oracles.stability_margin(system.A, dt=dt)
         assert self.region is not None
-        varying = system.A if connection.frame.dropped else member.A
+        rest = cancelling(member, self.filter, self.estimates)
+        varying = rest.system.A if rest else member.A
         held = [self.filter.A] if self.plant.is_certain else [self.filter.A, varying]
         return -min(oracles.region_margin(A, self.region) for A in held)

@@ -45,6 +45,8 @@ class Verification:
     """What was assumed."""
     where: Mapping[str, str] = field(default_factory=dict)
     """The member of the uncertainty set at which each check's worst value was found."""
+    mismatch: float = 0.0
+    """How far the filter's floats are from cancelling the modes that are not stable, relative to A or L."""
 
     @property
     def passed(self) -> bool:
@@ -177,7 +179,8 @@ def tested(
         variances = np.array([survey.worst_of(f"variance {k}", seen).value for k in rows])
     worst = Bounds(h2, found["hinf"].value if "hinf" in found else None, variances)
     where = {name: plant.member(each.point)[0] for name, each in found.items() if searches}
-    return Verification(checks, worst, len(points), notes=assumption(survey.mismatch), where=where)
+    notes, mismatch = assumption(survey.mismatch), survey.mismatch
+    return Verification(checks, worst, len(points), notes=notes, where=where, mismatch=mismatch)
 
 
 def _check(name: str, bound: float | None, worst: float) -> Check:

@@ -1,10 +1,14 @@
 """Bounds hold for plants with very slow modes, and on bands that are narrow beside the sample rate."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
+import digits
 import mpmath
 import numpy as np
 import pytest
+from judge import error, exact, judge, members
+from scipy import linalg
 
 import filters
 import lmikit as lk
@@ -63,3 +67,39 @@ def test_nothing_is_assumed_of_a_pole_that_is_given_a_few_bits_inside(bits, mism
     found = filters.analyze(Plant(a, 1, 1, 0, 1, dt=True), f, time_limit=3)
     assert not any("Assumed" in note for note in found.notes)
     assert found.hinf is None or found.hinf >= at_one
+
+
+def test_nothing_is_assumed_of_such_a_pole_in_other_coordinates():
+    slow = 1 - 2.0**-50
+    A = np.array([[slow + 0.5, slow - 0.5], [slow - 0.5, slow + 0.5]]) / 2
+    plant, gain = Plant(A, [1, 1], [1, 0], 0, [1, 0], dt=True), np.array([[0.3], [0.3]])
+    f = Filter(A - gain @ plant.C - 1e-9 * np.eye(2), gain, plant.L, dt=True)
+    found = filters.analyze(plant, f, time_limit=5)
+    (p,), own = members(plant), SimpleNamespace(**exact(f))
+    system = error(p, own, (p.L, 0, own.C, own.D, None), (p.B, p.D), False, True)
+    assert not found.notes and 1e6 < digits.peak(*system, True, None) <= found.hinf
+
+
+def sampled_oscillator(is_inside):
+    """Return the first rotation whose floats lie just inside the unit circle, or just outside."""
+    for angle in np.linspace(0.3, 0.5, 50):
+        c, s = np.cos(angle), np.sin(angle)
+        if (Fraction(c) ** 2 + Fraction(s) ** 2 < 1) == is_inside:
+            return np.array([[c, s], [-s, c]])
+
+
+@pytest.mark.parametrize("minimize", ["h2", "hinf"])
+@pytest.mark.parametrize("is_inside", [True, False])
+@pytest.mark.parametrize("poles", [(0.5,), (0.4, 0.6)])
+def test_a_sampled_oscillator_has_a_bound_on_either_side_of_the_edge(poles, is_inside, minimize):
+    B, D = np.eye(3, 4) / 10, [0, 0, 0, 1]
+    vertices = [
+        Plant(
+            linalg.block_diag(sampled_oscillator(is_inside), pole), B, [1, 0, 1], D, [1, 0, 0], dt=1
+        )
+        for pole in poles
+    ]
+    result = filters.design(filters.Polytope(vertices), minimize=minimize)
+    judge(result, {})
+    if is_inside and len(poles) == 1:
+        assert not any("Assumed" in note for note in result.notes)
