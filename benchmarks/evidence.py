@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import lmikit as lk
-from lmikit.sharpening.propose import Proposer
+from lmikit.refinement.propose import Proposer
 
 sys.path.insert(0, str(Path(__file__).parent / "peers"))
 import with_lmikit

@@ -18,7 +18,7 @@ LAYERS = [
     ["compiler", "oracles"],
     ["backends"],
     ["rational"],
-    ["sharpening"],
+    ["refinement"],
     ["proofs"],
     ["solving"],
     ["problem"],

@@ -19,6 +19,9 @@ _WORK = 66
 _SHIFT = 1e-13
 """The share that keeps a normal matrix definite in floats."""
 
+LEAST_SLACK = 1e-12
+"""An eigenvalue of a slack is stretched to 1 from no less than this."""
+
 
 @dataclass(frozen=True)
 class MarginProblem:

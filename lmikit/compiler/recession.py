@@ -21,7 +21,7 @@ _ROUNDING = 1e-11
 class Recession(NamedTuple):
     """A direction that leaves the cost alone, and adds a semidefinite matrix to one LMI alone."""
 
-    frame: Presolved
+    problem: Presolved
     """The problem before the step."""
     place: int
     direction: Array
@@ -32,30 +32,30 @@ class Recession(NamedTuple):
     """The directions that no LMI sees after the step."""
 
 
-def without_recession(frame: Presolved) -> tuple[Presolved, list[Recession]]:
+def without_recession(problem: Presolved) -> tuple[Presolved, list[Recession]]:
     """Return a small problem without the rows that can grow at no cost, and the steps that removed them."""
     steps: list[Recession] = []
     while True:
-        indices = range(len(frame.form.lmis) if len(frame.form.cost) else 0)
-        found = next(((k, own) for k in indices if (own := _direction(frame, k))), None)
+        indices = range(len(problem.form.lmis) if len(problem.form.cost) else 0)
+        found = next(((k, own) for k in indices if (own := _direction(problem, k))), None)
         if found is None:
-            return frame, steps
+            return problem, steps
         index, (direction, span) = found
-        rests = [np.eye(lmi.order) for lmi in frame.form.lmis]
+        rests = [np.eye(lmi.order) for lmi in problem.form.lmis]
         rests[index] = _complement(span)
-        reduced, unseen = with_rows(frame, rests)
-        steps.append(Recession(frame, index, direction, span, rests[index], unseen))
-        frame = reduced
+        reduced, unseen = with_rows(problem, rests)
+        steps.append(Recession(problem, index, direction, span, rests[index], unseen))
+        problem = reduced
 
 
 def taken_back(steps: Sequence[Recession], x: Array) -> Array:
     """Return a point inside the whole problem, given one inside the reduced one. Raises LinAlgError."""
-    for frame, index, direction, span, rest, unseen in reversed(steps):
-        slack = frame.slacks(x)[index]
+    for problem, index, direction, span, rest, unseen in reversed(steps):
+        slack = problem.slacks(x)[index]
         root = np.linalg.inv(np.linalg.cholesky(rest.T @ slack @ rest))
         weights = rest @ root.T
         # The unseen directions cancel what they can of the coupling, so that less growth is needed.
-        slopes = frame.form.lmis[index].between(frame.form.layout, rest, span, len(x)) @ unseen
+        slopes = problem.form.lmis[index].between(problem.form.layout, rest, span, len(x)) @ unseen
         _, sizes, turn = np.linalg.svd(slopes, full_matrices=False)
         if (useful := turn[sizes > np.sqrt(_ROUNDING)].T).size:
             weighted = np.kron(root, np.eye(span.shape[1])) @ slopes @ useful
@@ -65,7 +65,7 @@ def taken_back(steps: Sequence[Recession], x: Array) -> Array:
                 @ useful
                 @ np.linalg.lstsq(weighted, (weights.T @ slack @ span).ravel(), None)[0]
             )
-            slack = frame.slacks(x)[index]
+            slack = problem.slacks(x)[index]
         coupling = weights.T @ slack @ span
         # By Schur's complement, half of this would bring the slack to the boundary.
         needed = 2 * coupling.T @ coupling - span.T @ slack @ span
@@ -73,12 +73,12 @@ def taken_back(steps: Sequence[Recession], x: Array) -> Array:
     return x
 
 
-def _direction(frame: Presolved, index: int) -> tuple[Array, Array] | None:
+def _direction(problem: Presolved, index: int) -> tuple[Array, Array] | None:
     """Return such a direction for one LMI and the columns that it stretches, or None if none is found.
 
     Among the directions that change nothing else, it is the one whose matrix is nearest to the identity.
     """
-    form, order = frame.form, frame.form.lmis[index].order
+    form, order = problem.form, problem.form.lmis[index].order
     own = slice(*form.operator.starts[index : index + 2])
     directions = _null_space(np.vstack([np.delete(form.dense, own, axis=0), form.cost]))
     while directions.size:

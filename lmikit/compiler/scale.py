@@ -14,7 +14,7 @@ import scipy
 from lmikit.compiler.lmi import Lmi
 from lmikit.compiler.standard import StandardForm
 from lmikit.compiler.variables import Variable
-from lmikit.evidence.ledger import WIDEST_SCALING
+from lmikit.evidence.verified import WIDEST_SCALING
 from lmikit.language import Array
 
 _PASSES = 5

@@ -2,5 +2,5 @@
 
 It works on the constraints and the floats that the user gave, and imports no compiler or solver.
 Read it in this order: exact, definite, tape, gradient, statement, boundary, points, faces, multipliers,
-ledger.
+verified.
 """

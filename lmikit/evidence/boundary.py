@@ -148,15 +148,13 @@ def _leftover(
     # With exact data, a refinement that stalls shows that the point is false.
     if not coarse and not all(rounded[key].any() for key in stalled):
         return None
-    if coarse:
-        for key, R in coarse.items():
-            allowed[key] += DATA_ROUNDING * statement.spread(
-                key, np.minimum(rounded[key], sizes[key])
-            )
-            if (np.abs(R) > allowed[key]).any():
-                return None
-        if not _is_explained_by_rounding(statement, refined, coarse, allowed):
+    excused = {key: left[key] for key in stalled if key in coarse or rounded[key].any()}
+    for key, R in excused.items():
+        allowed[key] += DATA_ROUNDING * statement.spread(key, np.minimum(rounded[key], sizes[key]))
+        if (np.abs(R) > allowed[key]).any():
             return None
+    if excused and not _is_explained_by_rounding(statement, refined, excused, allowed):
+        return None
     largest = statement.largest_sizes(values)
     shares = [
         np.abs(R[R != 0]) / statement.spread(key, largest[key])[R != 0] for key, R in left.items()
@@ -177,11 +175,9 @@ def _is_explained_by_rounding(
     The size of the terms does not tell: no rounding of T makes Tᵀ·diag(1, -1)·T semidefinite.
     """
     unexplained = list(_violated_directions(statement, refined, left, allowed))
-    unshaken = statement.slacks(refined.point)
     for seed in range(_SHAKES):
         if unexplained:
-            shaken = statement.shaken_slacks(seed, refined.point)
-            move = {key: (shaken[key] - unshaken[key]).floats() for key in left}
+            move = statement.rounding_effect(seed, refined.point)
             unexplained = [Z for Z in unexplained if _along(Z, move) < _along(Z, left)]
     return not unexplained
 

@@ -1,5 +1,6 @@
 """A problem as the user stated it, evaluated exactly and by the size of its terms."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from itertools import product
 from typing import Any
@@ -79,11 +80,13 @@ class Statement:
         results = run(steps, arithmetic, self._exact_given)
         return self._by_entry({key: results[step] for key, step in outputs.items()}, entries)
 
-    def shaken_slacks(self, seed: int, point: ExactValues) -> dict[Key, Exact]:
-        """Return the same for data that are off at random, by as much as their rounding explains."""
-        shaken = _Shaken(seed, point)
-        found = self._run(shaken, self._given(shaken))
-        return self._by_entry(found, _exact_entries)
+    def rounding_effect(self, seed: int, point: ExactValues) -> dict[Key, Array]:
+        """Return how the slacks change, to first order, if the data are rounded in another random way."""
+        ends = []
+        for sign in (1, -1):
+            shaken = _Shaken(seed, sign, point)
+            ends.append(self._by_entry(self._run(shaken, self._given(shaken)), _exact_entries))
+        return {key: (ends[0][key] - ends[1][key]).floats() / 2 for key in ends[0]}
 
     @cached_property
     def constants(self) -> dict[Key, Exact]:
@@ -308,18 +311,23 @@ def _is_unrounded(matrix: Array) -> bool:
 
 
 class _Shaken(Rationals):
-    """Moves each entry of the data that were rounded."""
+    """Moves each entry of the data that were rounded.
 
-    def __init__(self, seed: int, point: ExactValues) -> None:
+    Numbers of equal size move alike, since they were rounded alike. So Tᵀ stays the transpose of T.
+    """
+
+    def __init__(self, seed: int, sign: int, point: ExactValues) -> None:
         super().__init__(point)
-        self.generator = np.random.default_rng(seed)
+        generator = np.random.default_rng(seed)
+        self.moves = defaultdict[float, float](
+            lambda: sign * DATA_ROUNDING * generator.uniform(-1, 1)
+        )
 
     def constant(self, value: Array) -> Exact:
         if _is_unrounded(value):
             return exact(value)
-        return exact_sum(
-            [value, value * self.generator.uniform(-1, 1, value.shape) * DATA_ROUNDING]
-        )
+        shares = [self.moves[size] for size in np.abs(value).flat]
+        return exact_sum([value, value * np.reshape(shares, value.shape)])
 
     def function(self, name: str, args: Any) -> Exact:
         result = super().function(name, args)

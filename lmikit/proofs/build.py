@@ -1,12 +1,12 @@
 """From the evidence of a solve to its proof."""
 
 from lmikit.compiler.instance import Instance
-from lmikit.evidence.ledger import Evidence
+from lmikit.evidence.verified import Evidence
 from lmikit.proofs.document import Document
 from lmikit.proofs.proof import Proof
 from lmikit.proofs.rounding import exact_bound, exact_refutation
 from lmikit.rational.reduction import Solve
-from lmikit.sharpening.translate import Translation
+from lmikit.refinement.translate import Translation
 
 
 def proof_of(

@@ -1,6 +1,7 @@
 """Put a problem and its evidence together as the contents of a proof file."""
 
-from math import inf, prod
+from fractions import Fraction
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from lmikit.evidence.boundary import Refined, ray_slacks, residuals
 from lmikit.evidence.definite import EPS
 from lmikit.evidence.exact import Exact, ExactValues, Rationals, exact_values, taken
 from lmikit.evidence.faces import Weights, less_the_cost
-from lmikit.evidence.ledger import Evidence
 from lmikit.evidence.points import Examined
 from lmikit.evidence.statement import OBJECTIVE, Key, Statement
+from lmikit.evidence.verified import Evidence
+from lmikit.language.rounding import float_below
 from lmikit.proofs.formulas import Formulas, rows_of
 
 _LARGEST_POWER = 300
@@ -173,8 +175,7 @@ def _below(number: float) -> fmpq:
 
 
 def _float_below(number: fmpq) -> fmpq:
-    nearest = int(number.p) / int(number.q)
-    return _rational(nearest if _rational(nearest) <= number else np.nextafter(nearest, -inf))
+    return _rational(float_below(Fraction(int(number.p), int(number.q))))
 
 
 def _power_below(number: fmpq) -> fmpq:

@@ -9,14 +9,14 @@ from flint import fmpq_mat
 
 from lmikit.evidence.exact import Exact
 from lmikit.evidence.faces import Faces, Weights
-from lmikit.evidence.ledger import GAP_TOLERANCE, Bound, Evidence, Ledger
 from lmikit.evidence.points import Examined
+from lmikit.evidence.verified import GAP_TOLERANCE, Bound, Evidence, Verified
 from lmikit.language import Array, real_embedding
 from lmikit.rational.certificates import exact_multipliers
 from lmikit.rational.face import Face
 from lmikit.rational.matrices import identity, rational
 from lmikit.rational.reduction import Solve, decide, reduce
-from lmikit.sharpening.translate import Translation
+from lmikit.refinement.translate import Translation
 
 _LARGEST = 500_000
 """The most coefficients for which multipliers are made exact, which then takes some ten seconds."""
@@ -47,14 +47,14 @@ def exact_bound(translation: Translation, point: Examined, bound: Bound) -> Boun
     """Return a bound from rational multipliers that is nearly as good, if there is one, or else the bound."""
     if bound.is_exact:
         return bound
-    ledger = Ledger(translation.statement)
-    ledger.anchor = ledger.best = point
-    gap = abs(ledger.cost - bound.cost)
-    if not ledger.offer_exact_multipliers(bound.weights) and translation.coefficients <= _LARGEST:
+    verified = Verified(translation.statement)
+    verified.point = verified.best = point
+    gap = abs(verified.cost - bound.cost)
+    if not verified.offer_exact_multipliers(bound.weights) and translation.coefficients <= _LARGEST:
         face, sizes = translation.whole_face()[0], translation.statement.sizes(point.values)
         orders = [block.columns.nrows() for block in face.blocks[:-1]]
         # The multipliers are made definite by a little of the inverse of each diagonal entry's size.
-        share = _MARGIN * max(gap, GAP_TOLERANCE**2 * abs(ledger.cost)) / max(sum(orders), 1)
+        share = _MARGIN * max(gap, GAP_TOLERANCE**2 * abs(verified.cost)) / max(sum(orders), 1)
         diagonals = [
             np.resize(sizes[own.key].diagonal(), n)
             for own, n in zip(face.blocks, orders, strict=False)
@@ -63,11 +63,11 @@ def exact_bound(translation: Translation, point: Examined, bound: Bound) -> Boun
         # If no multipliers are definite, those that leave the same rows at 0 may be.
         for keeps in (lambda Z: np.ones(len(Z), bool), lambda Z: Z.any(axis=1)):
             found = _projected(face, bound.weights, extras, keeps)
-            if found is not None and ledger.offer_exact_multipliers(found):
+            if found is not None and verified.offer_exact_multipliers(found):
                 break
-    found_gap = ledger.gap
-    is_good = found_gap is not None and (ledger.is_small_gap(found_gap) or found_gap <= 3 * gap)
-    return ledger.bound if ledger.bound and is_good else bound
+    found_gap = verified.gap
+    is_good = found_gap is not None and (verified.is_small_gap(found_gap) or found_gap <= 3 * gap)
+    return verified.bound if verified.bound and is_good else bound
 
 
 def _projected(

@@ -18,6 +18,7 @@ from lmikit.rational.matrices import (
     LinearSystem,
     as_objects,
     between,
+    complement,
     from_objects,
     identity,
     null_space,
@@ -146,6 +147,16 @@ class Face:
         # The equation τ = 0 of rays stays the last, since it has no multiplier of the user's.
         equalities = sorted([*self.equalities, *found], key=lambda own: own.key == OBJECTIVE)
         return Face(self.pencil, blocks, equalities, steps)
+
+    def with_all_rows(self) -> "Face":
+        """Return the face of a relaxed problem with its dropped rows put back."""
+        blocks = []
+        for block in self.blocks:
+            known = [U for key, _, U in self.equalities if key == block.key and U is not None]
+            order = block.columns.nrows()
+            columns = complement(side_by_side([fmpq_mat(order, 0), *known]))
+            blocks.append(block._replace(columns=columns))
+        return replace(self, blocks=blocks)
 
     @cached_property
     def _equations(self) -> fmpq_mat:

@@ -160,3 +160,9 @@ def short_vectors(metric: fmpq_mat) -> fmpq_mat:
     lengths = [sum(entry * entry for entry in row) for row in reduced.tolist()]
     order = sorted(range(len(lengths)), key=lengths.__getitem__)
     return rows_of(fmpq_mat(change), order).transpose()
+
+
+def complement(span: fmpq_mat) -> fmpq_mat:
+    """Return columns of the identity that complete some independent columns to a basis."""
+    both = side_by_side([span, identity(span.nrows())])
+    return columns_of(both, independent_columns(both)[span.ncols() :])

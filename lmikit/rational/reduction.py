@@ -24,8 +24,8 @@ from lmikit.rational.matrices import (
     as_objects,
     between,
     columns_of,
+    complement,
     identity,
-    independent_columns,
     null_space,
     orthonormal,
     rational,
@@ -143,12 +143,14 @@ def reduce(face: Face, scales: Sequence[Array], solve: Solve, passes: int = _PAS
 
 
 def decide(face: Face, scales: Sequence[Array], solve: Solve) -> Reduction:
-    """Reduce a face. If that decides nothing, try to show that a relaxation of what is left is empty."""
+    """Reduce a face. Where that gets stuck, take the steps of a relaxation, which hold for the face too."""
     found = reduce(face, scales, solve)
     if not found.is_stuck or (wider := relaxed(found.face)) is found.face:
         return found
-    other = reduce(wider, scales, solve)
-    return other if other.face.is_empty else found
+    other = reduce(wider, scales, solve).face
+    if len(other.steps) == len(wider.steps):
+        return found
+    return Reduction(other) if other.is_empty else reduce(other.with_all_rows(), scales, solve)
 
 
 def _structural_step(face: Face) -> Face | None:
@@ -163,9 +165,8 @@ def _structural_step(face: Face) -> Face | None:
         span = columns_of(unit, [k for k in range(order) if not any(diagonals[:, k])])
         if order > 1 and not span.ncols():
             span = null_space(fmpq_mat(stack.nrows() * order, order, stack.entries()))
-        both = side_by_side([span, unit])
         ranges.append(span)
-        rests.append(columns_of(both, independent_columns(both)[span.ncols() :]))
+        rests.append(complement(span))
     if not any(U.ncols() for U in ranges):
         return None
     return face.reduced([U * U.transpose() for U in ranges], ranges, rests)

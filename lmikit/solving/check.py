@@ -14,7 +14,7 @@ from lmikit.evidence.exact import exact_values
 from lmikit.evidence.points import Report, examine_point, is_nearly_met
 from lmikit.evidence.statement import Key, Statement
 from lmikit.language import Model
-from lmikit.sharpening import guesses
+from lmikit.refinement import guesses
 from lmikit.solving.plan import searching
 from lmikit.solving.runner import Options
 from lmikit.solving.search import Search
@@ -45,8 +45,8 @@ def _check_point(
     plain = examine_point(statement, values).report
     if plain or not _is_near(statement, values, plain):
         return plain
-    with searching(lower(model, binding, polya), options, "centre") as ((search, *_), _):
-        status, singular = search.ledger.status, _singular(search)
+    with searching(lower(model, binding, polya), options, "strict point") as ((search, *_), _):
+        status, singular = search.verified.status, _singular(search)
         has_interior = any(
             model.constraints[name].relation != "==" and name not in {key[0] for key in singular}
             for name in plain.failed
@@ -63,8 +63,8 @@ def _check_point(
 def _singular(search: Search) -> set[Key]:
     """Return the inequalities that are not strictly feasible."""
     keys, places = search.translation.keys, search.translation.scaled.inequalities
-    nullities = search.centre.nullities if search.centre else {}
-    return {keys[places[index]] for index in nullities} | set(search.ledger.faces.bases)
+    nullities = search.strict_point.nullities if search.strict_point else {}
+    return {keys[places[index]] for index in nullities} | set(search.verified.faces.bases)
 
 
 def _refinements(search: Search, values: Values) -> Iterator[Refined]:

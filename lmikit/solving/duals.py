@@ -9,7 +9,7 @@ from lmikit.errors import SolverError
 from lmikit.evidence.statement import Key
 from lmikit.language import Array
 from lmikit.rational.lifting import lifted
-from lmikit.sharpening.translate import translation_of
+from lmikit.refinement.translate import translation_of
 from lmikit.solving.plan import searching
 from lmikit.solving.runner import Options
 from lmikit.solving.verdict import Verdict
@@ -21,13 +21,14 @@ def dual_variables(
     """Return a multiplier for every coefficient of every constraint, of an optimum or a contradiction."""
     statement, evidence = translation_of(lowered).statement, verdict.evidence
     bound, is_infeasible = evidence.bound, verdict.status == "infeasible"
-    *steps, last = (
-        (*evidence.steps * bound.is_exact, bound.weights) if bound else evidence.refutation
-    )
+    *steps, last = (bound.weights,) if bound else evidence.refutation
+    if bound and bound.is_exact:
+        # Exact multipliers need to be semidefinite only on the face that these steps leave.
+        steps = list(evidence.steps)
     weights = lifted(statement, steps, last, with_cost=not is_infeasible)
     if weights is None and is_infeasible:
         with searching(lowered, options, "certificate") as (searches, _):
-            weights = searches[0].ledger.certificate
+            weights = searches[0].verified.certificate
     if weights is None and is_infeasible:
         raise SolverError(
             f"The infeasibility was shown by {len(steps) + 1} steps of facial reduction, and no single "

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from flint import fmpq_mat
 
-from lmikit.compiler.interior import bounded
+from lmikit.compiler.interior import LEAST_SLACK, bounded
 from lmikit.evidence.boundary import Refined
 from lmikit.evidence.points import Examined
 from lmikit.language import Array
@@ -26,8 +26,6 @@ _GROWTH = 1e4
 """How much the slacks may grow in one pass."""
 _INSETS = (1e-7, 1e-5, 1e-3, 1e-1)
 """A solver's point is moved back towards the centre by these shares in turn, until its floats pass."""
-_LEAST_SLACK = 1e-12
-"""An eigenvalue of a slack is stretched to 1 from no less than this."""
 _PROJECTIONS = 16
 """The damped steps that may round multipliers. Each can shrink an eigenvalue by a factor of 10."""
 
@@ -57,7 +55,7 @@ def facial_reduction(search: Search) -> None:
     """Reduce the problem to its smallest face, and offer the certificates and a point inside it."""
     face, scales = search.translation.whole_face()
     search.reduction = found = decide(face, scales, partial(search.runner.run, tolerance=ACCURACY))
-    all(map(search.ledger.faces.reduce, found.face.steps))
+    all(map(search.verified.faces.reduce, found.face.steps))
     if found.view is not None and found.centre is not None:
         _offer(search, found.view, found.centre)
 
@@ -81,7 +79,7 @@ def optimum(search: Search) -> None:
         step = directions @ answer.point
         has_passed = any(_offer(search, view, y + (1 - inset) * step) for inset in _INSETS)
         # The solver's error is a share of the range of costs that it saw.
-        is_accurate = search.ledger.is_small_gap(unit * _INSETS[0])
+        is_accurate = search.verified.is_small_gap(unit * _INSETS[0])
         if answer.duals is not None and (is_accurate or not has_passed):
             _offer_multipliers(search, view, view.with_empty_blocks(answer.duals), unit)
         if is_accurate or not has_passed or not search.has_gap:
@@ -95,7 +93,7 @@ def ray(search: Search) -> None:
     found = reduce(face.rays, scales, partial(search.runner.run, tolerance=ACCURACY))
     if found.view is not None and found.centre is not None:
         row = found.view.row(found.centre)
-        search.ledger.offer_ray(Refined(face.pencil.values(row * scaled_floats(row)[1][0]), {}))
+        search.verified.offer_ray(Refined(face.pencil.values(row * scaled_floats(row)[1][0]), {}))
 
 
 def random_point(search: Search, generator: np.random.Generator) -> Examined | None:
@@ -104,15 +102,15 @@ def random_point(search: Search, generator: np.random.Generator) -> Examined | N
     view, y, directions = _centred(search.reduction.view, search.reduction.centre)
     if not directions.size:
         return None
-    form = view.form(y, directions, generator.standard_normal(directions.shape[1:]))
-    z = search.runner.run(bounded(form, generator.choice([3, 30])), ACCURACY).point
-    return None if z is None else _offer(search, view, y + 0.999 * directions @ z)
+    form = view.form(y, directions, np.zeros(directions.shape[1]))
+    z = search.runner.random_step(form, generator, ACCURACY)
+    return None if z is None else _offer(search, view, y + directions @ z)
 
 
 def _offer(search: Search, view: View, y: Array) -> Examined | None:
     refined = Refined(view.face.pencil.values(view.row(y)), {})
     try:
-        point = search.ledger.offer_point(refined.floats(), refined)
+        point = search.verified.offer_point(refined.floats(), refined)
     except OverflowError:
         return None
     return point if point.report.passed else None
@@ -120,7 +118,7 @@ def _offer(search: Search, view: View, y: Array) -> Examined | None:
 
 def _centred(view: View, y: Array) -> tuple[View, Array, Array]:
     """Return the view in which every block is I at a point, that point, and the steps that keep τ."""
-    view = view.seen_from(y, _LEAST_SLACK)
+    view = view.seen_from(y, LEAST_SLACK)
     directions = np.linalg.qr(view.matrices[-1][:, 0], mode="complete")[0][:, 1:]
     return view, view.traces, directions
 
@@ -141,7 +139,7 @@ def _offer_multipliers(search: Search, view: View, duals: list[Array], unit: flo
     for spans in _spans(view.face, is_constant=not unit):
         factors = [*view.factors(spans, duals), last]
         found = exact_multipliers(view.face, [*spans, identity(1)], factors, _PROJECTIONS)
-        if found is not None and search.ledger.offer_exact_multipliers(found):
+        if found is not None and search.verified.offer_exact_multipliers(found):
             return
 
 

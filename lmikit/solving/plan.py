@@ -11,8 +11,8 @@ import numpy as np
 from lmikit.backends.threads import blas_threads
 from lmikit.budget import Budget, Entry
 from lmikit.compiler.lower import Lowered
-from lmikit.sharpening.propose import Proposer
-from lmikit.sharpening.translate import translation_of
+from lmikit.refinement.propose import Proposer
+from lmikit.refinement.translate import translation_of
 from lmikit.solving import faces, feasibility, optimality
 from lmikit.solving.runner import Options, Runner
 from lmikit.solving.search import Aim, Search
@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
 
 def _can_reduce(search: Search) -> bool:
-    is_wanted = search.persists and search.reduction is None and search.aim != "certificate"
+    is_wanted = search.goes_on and search.reduction is None and search.aim != "certificate"
     return is_wanted and faces.is_affordable(search)
 
 
@@ -44,7 +44,7 @@ def _has_cost(search: Search) -> bool:
 
 
 def _may_be_singular(search: Search) -> bool:
-    is_open = search.has_gap or search.ledger.status == "unknown"
+    is_open = search.has_gap or search.verified.status == "unknown"
     return is_open and _has_cost(search) and search.base.form.is_small
 
 
@@ -68,12 +68,12 @@ STAGES = (
     Stage("facial reduction", _has_plain_face, faces.facial_reduction),
     Stage("direct solve", _has_cost, optimality.direct_solve),
     Stage("dual facial reduction", _may_be_singular, optimality.dual_facial_reduction),
-    Stage("phase I", lambda s: s.needs_centre and s.has_unknowns, feasibility.phase_one),
-    Stage("preconditioning", lambda s: s.persists and s.preconditioned, feasibility.precondition),
+    Stage("phase I", lambda s: s.needs_point and s.has_unknowns, feasibility.phase_one),
+    Stage("preconditioning", lambda s: s.goes_on and s.preconditioned, feasibility.precondition),
     Stage("facial reduction", _can_reduce, faces.facial_reduction),
-    Stage("boundary point", lambda s: s.needs_centre and s.near_misses, feasibility.boundary_point),
+    Stage("boundary point", lambda s: s.needs_point and s.near_misses, feasibility.boundary_point),
     Stage("move inside", lambda s: s.has_gap and s.direct, optimality.use_direct_answer),
-    Stage("recentring", lambda s: s.is_worth_a_solve and s.centre, optimality.recentring),
+    Stage("recentring", lambda s: s.is_worth_a_solve and s.strict_point, optimality.recentring),
     Stage("dual refinement", _has_float_multipliers, optimality.refine_the_dual),
     Stage("exact optimisation", _can_optimise_exactly, faces.optimum),
     Stage("ray", optimality.may_be_unbounded, optimality.ray),
@@ -90,7 +90,7 @@ def decide(lowered: Lowered, options: Options, budget: Budget | None = None) -> 
 
 def random_point(lowered: Lowered, options: Options, seed: int) -> Verdict:
     """Return a checked point that minimises a random objective instead of the problem's own."""
-    with searching(lowered, options, "centre") as (searches, log):
+    with searching(lowered, options, "strict point") as (searches, log):
         search, generator = searches[-1], np.random.default_rng(seed)
         point = (faces if search.is_inside_a_face else optimality).random_point(search, generator)
         verdict = verdict_of(searches, log)
@@ -126,13 +126,13 @@ def searching(
 
 
 def _run_stages(search: Search) -> Iterator[Entry]:
-    runner, ledger = search.runner, search.ledger
+    runner, verified = search.runner, search.verified
     for stage in (own for own in STAGES if runner.budget.has_time and own.is_due(search)):
-        start, calls, before = time.monotonic(), len(runner.said), (ledger.status, ledger.cost)
+        start, calls, before = time.monotonic(), len(runner.said), (verified.status, verified.cost)
         stage.run(search)
-        search.has_gained |= before != (ledger.status, ledger.cost)
+        search.has_gained |= before != (verified.status, verified.cost)
         said = runner.said[calls:]
-        if said or before != (ledger.status, ledger.cost) or stage.name != "presolve":
+        if said or before != (verified.status, verified.cost) or stage.name != "presolve":
             result = _outcome(search, said)
             yield (entry := Entry(stage.name, result, time.monotonic() - start))
             if runner.options.verbose:
@@ -140,25 +140,22 @@ def _run_stages(search: Search) -> Iterator[Entry]:
 
 
 def _outcome(search: Search, said: list[str]) -> str:
-    """Return the status so far, and what the solver said of a stage's subproblems."""
-    ledger, name = search.ledger, search.runner.backend.name
-    gap = "" if ledger.gap is None else f" with a gap of {ledger.gap:.1e}"
-    text = (
-        "nothing is decided"
-        if ledger.status == "unknown"
-        else f"the status is {ledger.status}{gap}"
-    )
-    subproblems = "one subproblem" if len(said) == 1 else f"{len(said)} subproblems"
-    return text + f". Of {subproblems}, {name} said {' or '.join(dict.fromkeys(said))}" * bool(said)
+    """Return the status so far, and what the solver reported in a stage."""
+    status, gap = search.verified.status, search.verified.gap
+    text = "nothing is decided" if status == "unknown" else f"the status is {status}"
+    text += "" if gap is None else f" with a gap of {gap:.1e}"
+    calls = "one call" if len(said) == 1 else f"{len(said)} calls"
+    report = f"{search.runner.backend.name} reported {' or '.join(dict.fromkeys(said))}"
+    return f"{text}. In {calls}, {report}" if said else text
 
 
 def _is_another_solver_due(searches: list[Search]) -> bool:
     """Tell whether to try the next solver. One second opinion is enough, unless that solver fails to run."""
     last = searches[-1]
-    if last.ledger.anchor:
+    if last.verified.point:
         is_open = last.has_gap and all(search.estimate == -np.inf for search in searches)
-        is_open &= last.base.form.is_small and last.ledger.bound is None
+        is_open &= last.base.form.is_small and last.verified.bound is None
     else:
-        is_open = last.ledger.status == "unknown" and not last.runner.options.is_brief
+        is_open = last.verified.status == "unknown" and not last.runner.options.is_brief
     opinions = sum(search.runner.has_answered for search in searches)
     return is_open and opinions < 2 and last.has_unknowns and last.runner.budget.has_time

@@ -1,7 +1,7 @@
 """Call a back end under the user's options, and survive whatever it does."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -11,6 +11,7 @@ from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.choose import other_backends
 from lmikit.backends.faults import setup_fault
 from lmikit.budget import Budget
+from lmikit.compiler.interior import bounded
 from lmikit.compiler.measure import Limits, ProblemSize
 from lmikit.compiler.standard import StandardForm
 from lmikit.errors import ModelError
@@ -83,6 +84,12 @@ class Runner:
         self.has_answered |= answer.point is not None or answer.duals is not None
         return answer
 
+    def random_step(self, form: StandardForm, generator: Any, tolerance: float) -> Array | None:
+        """Return a point that nearly minimises a random cost, under a random bound on the slacks."""
+        form = replace(form, cost=generator.standard_normal(len(form.cost)))
+        point = self.run(bounded(form, generator.choice([3, 30])), tolerance).point
+        return None if point is None else 0.999 * point
+
     def _call(self, form: StandardForm, settings: Settings) -> Answer:
         try:
             with no_warnings(), np.errstate(all="ignore"):
@@ -91,9 +98,8 @@ class Runner:
             shapes = [lmi.constant.shape for lmi in form.lmis]
             pairs = () if answer.duals is None else zip(answer.duals, shapes, strict=True)
             duals = [_finite(dual, shape) for dual, shape in pairs]
-            trail = [
-                y for y in (_finite(y, form.cost.shape) for y in answer.trail) if y is not None
-            ]
+            iterates = (_finite(y, form.cost.shape) for y in answer.trail)
+            trail = [y for y in iterates if y is not None]
         except (ModelError, KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # A Rust panic is no Exception.
@@ -101,10 +107,9 @@ class Runner:
             if self.is_first and (fault := setup_fault(self.backend, settings, error)):
                 raise ModelError(fault) from error
             return Answer(f"error ({type(error).__name__}: {error})")
-        whole = duals and all(dual is not None for dual in duals)
-        return Answer(
-            str(answer.status), point, [hermitian_part(z) for z in duals] if whole else None, trail
-        )
+        is_whole = duals and all(dual is not None for dual in duals)
+        symmetric = [hermitian_part(z) for z in duals] if is_whole else None
+        return Answer(str(answer.status), point, symmetric, trail)
 
 
 def _finite(value: Any, shape: tuple[int, ...]) -> Any:

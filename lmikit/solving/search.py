@@ -10,22 +10,22 @@ from lmikit.caching import cached_property
 from lmikit.compiler.presolve import Presolved, on_face, presolve
 from lmikit.language import Array
 from lmikit.rational.reduction import Reduction
-from lmikit.sharpening.guesses import Multipliers
-from lmikit.sharpening.propose import Proposer
+from lmikit.refinement.guesses import Multipliers
+from lmikit.refinement.propose import Proposer
 from lmikit.solving.runner import Runner
 
-Aim = Literal["optimum", "point", "centre", "certificate"]
+Aim = Literal["optimum", "point", "strict point", "certificate"]
 """What a solve looks for: the optimum, any point, a strictly feasible one, or one Farkas certificate."""
 
 ROUGH_ACCURACY = 1e-4
 ROUGH_GAP = 1e-3
 """The relative gap at which a rough solve stops, by the solver's own multipliers."""
 _LEEWAY = 30
-"""A gap within this many tolerances is not worth another solve of a large problem, or another solver."""
+"""A gap within this many tolerances is not worth another solve of a large problem."""
 
 
 @dataclass(frozen=True)
-class Centre:
+class StrictPoint:
     """A verified point well inside the constraints. Other points are moved towards it until they pass."""
 
     x: Array
@@ -34,7 +34,7 @@ class Centre:
     """If the problem is not strictly feasible, how many eigenvalues of each LMI are always 0."""
 
     @cached_property
-    def frame(self) -> Presolved:
+    def problem(self) -> Presolved:
         """The problem in coordinates in which the point is inside every LMI."""
         return on_face(self.found_in, self.x, self.nullities) if self.nullities else self.found_in
 
@@ -47,20 +47,20 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """The state of one solver's pass through the stages. The ledger decides what it has shown."""
+    """The state of one solver's pass through the stages. Only `verified` sets its status."""
 
     def __init__(self, proposer: Proposer, runner: Runner, aim: Aim) -> None:
         self.proposer, self.runner, self.aim = proposer, runner, aim
-        self.ledger, self.translation = proposer.ledger, proposer.translation
+        self.verified, self.translation = proposer.verified, proposer.translation
         self.base = presolve(self.translation.scaled)
-        self.centre: Centre | None = None
+        self.strict_point: StrictPoint | None = None
         self.reduction: Reduction | None = None
         """The outcome of facial reduction, once that has run."""
         self.direct: Answer | None = None
         """The answer of the direct solve, until there is a verified point to use it with."""
         self.best: Array | None = None
         """The scaled unknowns of the best point that this solver has given."""
-        self.is_taken_back = False
+        self.has_far_point = False
         """Whether dual facial reduction has given a point. Recentring seldom does better."""
         self.preconditioned: Presolved | None = None
         """The coordinates for another phase I, if the last one found a margin too near 0 to tell."""
@@ -93,39 +93,39 @@ class Search:
     @property
     def is_refuted(self) -> bool:
         """Whether there is no solution. Rounded data may mean one although their floats exactly have none."""
-        ledger = self.ledger
-        is_exact = ledger.faces.is_empty and not self.translation.statement.has_rounded_data
-        return is_exact or ledger.certificate is not None
+        verified = self.verified
+        is_exact = verified.faces.is_empty and not self.translation.statement.has_rounded_data
+        return is_exact or verified.certificate is not None
 
     @property
-    def needs_centre(self) -> bool:
+    def needs_point(self) -> bool:
         """Whether the search for a strictly feasible point or a Farkas certificate should go on."""
-        if self.centre or self.is_inside_a_face or self.is_refuted:
+        if self.strict_point or self.is_inside_a_face or self.is_refuted:
             return False
-        wants_more = self.aim == "centre" or (self.has_cost and self.is_worth_a_solve)
-        return self.ledger.anchor is None or wants_more
+        wants_more = self.aim == "strict point" or (self.has_cost and self.is_worth_a_solve)
+        return self.verified.point is None or wants_more
 
     @property
-    def persists(self) -> bool:
+    def goes_on(self) -> bool:
         """Whether to go on after phase I. A brief solve does so only if a point may lie on a boundary."""
         is_strict = all(lmi.strict for lmi in self.base.form.lmis)
-        return self.needs_centre and not (self.runner.options.is_brief and is_strict)
+        return self.needs_point and not (self.runner.options.is_brief and is_strict)
 
     @property
     def has_gap(self) -> bool:
         """Whether there is a point, which should still be improved or proved optimal."""
         is_enough = self.runner.options.is_rough and self.is_nearly_optimal
-        return self.aim == "optimum" and self.ledger.status == "feasible" and not is_enough
+        return self.aim == "optimum" and self.verified.status == "feasible" and not is_enough
 
     @property
     def is_worth_a_solve(self) -> bool:
         """Whether to call the solver again for the gap. In a large problem a small gap is not worth it."""
-        is_quick = self.base.form.is_small and not self.is_taken_back
+        is_quick = self.base.form.is_small and not self.has_far_point
         return self.has_gap and (is_quick or not self.is_nearly_optimal)
 
     @property
     def is_nearly_optimal(self) -> bool:
         """Whether the solver's own multipliers put the best point near the optimum."""
-        gap = abs(self.ledger.cost - self.estimate)
-        is_near = self.runner.options.is_rough and gap <= ROUGH_GAP * abs(self.ledger.cost)
-        return bool(is_near or self.ledger.is_small_gap(gap / _LEEWAY))
+        gap = abs(self.verified.cost - self.estimate)
+        is_near = self.runner.options.is_rough and gap <= ROUGH_GAP * abs(self.verified.cost)
+        return bool(is_near or self.verified.is_small_gap(gap / _LEEWAY))

@@ -25,7 +25,7 @@ from lmikit.language.sizes import indices_in
 from lmikit.language.symbols import Scalar
 from lmikit.proofs.build import proof_of
 from lmikit.proofs.proof import Proof
-from lmikit.sharpening.translate import translation_of
+from lmikit.refinement.translate import translation_of
 from lmikit.solving.diagnose import Certificate, Explanation, certify, explain
 from lmikit.solving.duals import dual_variables
 from lmikit.solving.faces import ACCURACY
@@ -143,14 +143,10 @@ class Solution:
         found = self._point().get(member_name(symbol.name, at))
         found = found or dict.fromkeys(monomials(vertices, degree), np.zeros(binding.shape(symbol)))
         parts = _copies(found, isinstance(symbol, Scalar))
-        ranges = {
-            place: (
-                binding.values[domain.name][1, 0].item(),
-                binding.values[domain.name][0, 1].item(),
-            )
-            for place, domain in enumerate(symbol.over)
-            if isinstance(domain, Interval)
+        intervals = {
+            k: binding.values[d.name] for k, d in enumerate(symbol.over) if isinstance(d, Interval)
         }
+        ranges = {k: (ends[1, 0].item(), ends[0, 1].item()) for k, ends in intervals.items()}
         return MatrixPolynomial(vertices, parts, ranges) if symbol.over else parts[()]
 
     def dual(self, name: str) -> Any:
@@ -246,16 +242,23 @@ class Solution:
 
     def __str__(self) -> str:
         """Return the summary, and what is proved if that is less than exact."""
+        return "\n".join([self._summary(self.gap), *self._caveats()])
+
+    def _caveats(self) -> Iterator[str]:
         if self.status == "unknown":
-            return (
-                f"{self!r}\nNo evidence passed its check. Read solution.log, or try another solver."
-            )
-        size, lines = measure(*self._plain), [self._summary(self.gap)]
+            yield "No evidence passed its check. Read solution.log, or try another solver."
+            return
+        for name in self._verdict.report.sharpened if self._verdict.report else ():
+            if self._instance.model.constraints[name].relation != "==":
+                yield f'The floats miss "{name}" by rounding. A rational point beside them was checked.'
         if self._complete.evidence.is_exact:
-            return lines[0]
-        if "proof" in vars(self) or size.unknowns * (size.entries + size.equations) <= _QUICK_PROOF:
-            return "\n".join(lines + [str(self.proof)] * (not self.proof.is_exact))
-        return f"{lines[0]}\nThe evidence is not exact yet. Read solution.proof, which tries to make it so."
+            return
+        size = measure(*self._plain)
+        is_quick = size.unknowns * (size.entries + size.equations) <= _QUICK_PROOF
+        if not (is_quick or "proof" in vars(self)):
+            yield "The evidence has a tiny residual. Read solution.proof, which tries to remove it."
+        elif not self.proof.is_exact:
+            yield str(self.proof)
 
     def _summary(self, gap: float | None) -> str:
         parts = [f"status={self.status!r}"]

@@ -9,11 +9,11 @@ from lmikit.algebra.interpret import Values
 from lmikit.backends.threads import blas_threads
 from lmikit.budget import Budget
 from lmikit.compiler.lower import Lowered
-from lmikit.evidence.ledger import Evidence
 from lmikit.evidence.points import Examined, Report
-from lmikit.sharpening.guesses import Multipliers
-from lmikit.sharpening.propose import Proposer
-from lmikit.sharpening.translate import translation_of
+from lmikit.evidence.verified import Evidence
+from lmikit.refinement.guesses import Multipliers
+from lmikit.refinement.propose import Proposer
+from lmikit.refinement.translate import translation_of
 from lmikit.solving.search import Search
 
 
@@ -45,19 +45,19 @@ class Verdict:
 
 def verdict_of(searches: Sequence[Search], log: Sequence[str]) -> Verdict:
     """Return the verdict after some solvers' searches. It names the last solver that gained anything."""
-    ledger = searches[0].ledger
+    verified = searches[0].verified
     runner = next((own for own in searches[::-1] if own.has_gained), searches[0]).runner
     said = runner.said[0] if runner.said else "not run"
-    verdict = Verdict(ledger.status, tuple(log), runner.backend.name, said, ledger.evidence)
-    if ledger.status not in ("optimal", "feasible"):
+    verdict = Verdict(verified.status, tuple(log), runner.backend.name, said, verified.evidence)
+    if verified.status not in ("optimal", "feasible"):
         return verdict
-    gaps = [abs(ledger.cost - search.estimate) for search in searches]
-    estimate = min(gaps if ledger.gap is None else [*gaps, ledger.gap])
-    left = searches[0].candidates if ledger.bound is None else []
+    gaps = [abs(verified.cost - search.estimate) for search in searches]
+    estimate = min(gaps if verified.gap is None else [*gaps, verified.gap])
+    left = searches[0].candidates if verified.bound is None else []
     return replace(
         verdict,
-        point=ledger.best,
-        gap=ledger.gap,
+        point=verified.best,
+        gap=verified.gap,
         gap_estimate=estimate if estimate < np.inf else None,
         unrefined=left[-1].multipliers if left else None,
     )
@@ -68,7 +68,7 @@ def with_gap(lowered: Lowered, verdict: Verdict) -> Verdict:
     assert verdict.point is not None and verdict.unrefined is not None
     with blas_threads():
         proposer = Proposer(translation_of(lowered), Budget())
-        proposer.ledger.anchor = proposer.ledger.best = verdict.point
+        proposer.verified.point = proposer.verified.best = verdict.point
         proposer.bound(verdict.unrefined, any_will_do=True)
-    evidence = verdict.evidence._replace(bound=proposer.ledger.bound)
-    return replace(verdict, evidence=evidence, gap=proposer.ledger.gap, unrefined=None)
+    evidence = verdict.evidence._replace(bound=proposer.verified.bound)
+    return replace(verdict, evidence=evidence, gap=proposer.verified.gap, unrefined=None)

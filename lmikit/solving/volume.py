@@ -6,7 +6,7 @@ from math import log
 from lmikit.compiler.instance import Instance
 from lmikit.compiler.volume import HIDDEN, MEAN, log_determinant
 from lmikit.evidence.definite import EPS
-from lmikit.evidence.ledger import GAP_TOLERANCE
+from lmikit.evidence.verified import GAP_TOLERANCE
 from lmikit.solving.verdict import Verdict
 
 
@@ -26,7 +26,7 @@ def as_volume(instance: Instance, verdict: Verdict) -> Verdict:
         return max(abs(end - value) for end in ends) + 8 * EPS * (order + abs(value))
 
     gap = distance(verdict.gap)
-    # The ledger is content with a small gap near 0, where a logarithm is not.
+    # A small absolute gap is enough for an optimum near 0, but not for its logarithm.
     is_loose = verdict.status == "optimal" and (gap is None or gap > 2 * order * GAP_TOLERANCE)
     findings = {name: f for name, f in report.findings.items() if not name.startswith(HIDDEN)}
     report = replace(report, findings=findings, objective=-instance.written.sense * value)

@@ -20,7 +20,7 @@ from lmikit.backends.structured import Structured
 from lmikit.evidence.definite import is_positive
 from lmikit.evidence.exact import exact
 from lmikit.evidence.multipliers import balance, refutes
-from lmikit.sharpening.translate import translation_of
+from lmikit.refinement.translate import translation_of
 
 P, x, y = lk.Symmetric("P", 2), lk.Scalar("x"), lk.Scalar("y")
 
@@ -187,7 +187,7 @@ def test_other_solvers_are_tried_unless_one_was_named(monkeypatch):
         "clarabel",
         "Solved",
     )
-    assert "cvxopt said out of order" in rescued.log[0]
+    assert "cvxopt reported out of order" in rescued.log[0]
     named = problem.solve(solver="cvxopt")
     assert (named.status, named.solver) == ("unknown", "cvxopt")
 

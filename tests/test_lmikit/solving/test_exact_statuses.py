@@ -23,16 +23,20 @@ def recursion(steps, a=0.5, b=0.5):
     return z, [z[k + 1, 0] == a * z[k, 0] + b * u for k in range(steps)]
 
 
-@pytest.mark.parametrize(("steps", "a", "b"), [(100, 0.5, 0.5), (170, 0.25, 0.75), (16, 0.1, 0.9)])
-def test_a_recursion_does_not_forget_its_start(steps, a, b):
+@pytest.mark.parametrize(
+    ("steps", "a", "b", "status"),
+    [(100, 0.5, 0.5, "optimal"), (16, 0.1, 0.9, "optimal"), (170, 0.25, 0.75, "feasible")],
+)
+def test_a_recursion_does_not_forget_its_start(steps, a, b, status):
+    """The last feasible set is 1e-102 wide. Its value is right, but is not proved optimal."""
     z, equalities = recursion(steps, a, b)
     problem = lk.Problem([*equalities, u >= 1, z[steps, 0] <= 1, z[0, 0] <= 10], maximize=z[0, 0])
     a, b = Fraction(a), Fraction(b)
     optimum = (1 - b * (1 - a**steps) / (1 - a)) / a**steps
     solution = problem.solve()
-    assert solution.status == "optimal" or steps > 100
-    assert solution.value <= optimum + 1e-15
-    assert solution.gap is None or optimum - Fraction(solution.value) <= solution.gap
+    assert solution.status == status
+    assert optimum - 1e-5 <= solution.value <= optimum + 1e-15
+    assert optimum - Fraction(solution.value) <= solution.gap
     assert solution.proof.is_exact
 
 
@@ -43,8 +47,8 @@ def test_a_recursion_never_quite_arrives(steps, a, b):
     assert lk.Problem([*start, u <= 1, z[steps, 0] >= 1]).solve().status == "infeasible"
     reach = Fraction(b) * (1 - Fraction(a) ** steps) / (1 - Fraction(a))
     solution = lk.Problem([*start, z[steps, 0] >= u - 1], maximize=u).solve()
-    assert solution.ok
-    assert solution.status == "feasible" or solution.value == pytest.approx(1 / (1 - reach), 1e-5)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(1 / (1 - reach), 1e-5)
 
 
 def test_ends_that_are_equalities_are_not_excused_by_rounding():
@@ -186,15 +190,13 @@ def test_a_large_face_of_whole_numbers_gives_an_exact_point():
     assert solution.status == "feasible" and solution.proof.is_exact
 
 
-@pytest.mark.parametrize("scale", [0.1, 0.3])
+@pytest.mark.parametrize("scale", [0.1, 0.3, 0.7, 1.1])
 def test_a_huge_unknown_does_not_buy_a_better_objective_from_rounding(scale):
     T = scale * np.array([[1, 2, 3], [0, 1, 4], [5, 6, 0]])
-    solution = lk.Problem(
-        [T.T @ block([[0, x, 0], [x, y, 0], [0, 0, x + 1]]) @ T >= 0], maximize=x
-    ).solve()
-    if solution.ok:
-        assert solution.value < 1 and (solution.gap is None or solution.value <= solution.gap)
-        assert solution.proof.bounds[0] <= 0 <= solution.proof.bounds[1]
+    gap = T.T @ block([[0, x, 0], [x, y, 0], [0, 0, x + 1]]) @ T >= 0
+    solution = lk.Problem([gap], maximize=x).solve()
+    assert solution.status == "optimal" and abs(solution.value) < 1e-12
+    assert solution.proof.is_exact and solution.proof.bounds[0] <= 0 <= solution.proof.bounds[1]
 
 
 def test_a_point_that_equalities_fix_is_optimal_however_large():
@@ -222,3 +224,23 @@ def test_a_single_certificate_is_found_although_facial_reduction_took_two_steps(
     Z, high, low = (solution.dual(name) for name in named)
     assert np.linalg.eigvalsh(Z)[0] >= -1e-14 and min(high, low) > 0
     assert [2 * Z[0, 1] + high - low, Z[1, 1]] == pytest.approx([0, 0], abs=1e-14)
+
+
+def test_the_rate_of_the_triple_momentum_method():
+    """Van Scoy, Freeman and Lynch show the rate 1 - 1/√κ. The LMI is that of a weighted off-by-one IQC."""
+    m, L, true_rate = 1, 100, 0.9
+    step, momentum = (1 + true_rate) / L, true_rate**2 / (2 - true_rate)
+    ahead = momentum / (1 + true_rate)
+    point, gradient, memory = np.array([[1 + ahead, -ahead, 0, 0]]), np.eye(4)[3:], np.eye(4)[2:3]
+    after = np.vstack([[1 + momentum, -momentum, 0, -step], [1, 0, 0, 0], gradient - L * point])
+    rho, P, before = lk.Data("rho"), lk.Symmetric("P", 3), np.eye(3, 4)
+    supply = He((rho**2 * memory + (L * point - gradient)).T @ (gradient - m * point))
+    decay = after.T @ P @ after - rho**2 * (before.T @ P @ before) + supply <= 0
+    found = lk.bisect(lk.Problem([P > 0, decay]), over={"rho": (0.5, 1)})
+    assert true_rate - 1e-9 <= found.point["rho"] <= true_rate + 1e-4
+
+
+def test_printing_names_an_inequality_that_the_floats_miss():
+    solution = lk.Problem({"low": 3 * x >= 1, "high": 3 * x <= 1}).solve()
+    (missed,) = solution.certify().failed
+    assert f'The floats miss "{missed}"' in str(solution)

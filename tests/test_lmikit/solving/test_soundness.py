@@ -6,9 +6,9 @@ import known_problems
 import numpy as np
 import pytest
 
-from lmikit.evidence import boundary, ledger, statement
+from lmikit.evidence import boundary, statement, verified
 from lmikit.rational.points import ExactEquations
-from lmikit.sharpening import propose
+from lmikit.refinement import propose
 
 PARTS, QUICK = 12, 9
 """With --long there are 12 × 9 × 20 = 2,160 problems."""
@@ -62,9 +62,9 @@ def tolerate_a_margin(monkeypatch):
 
 
 def tolerate_multipliers(monkeypatch):
-    for module in (ledger, propose):
+    for module in (verified, propose):
         monkeypatch.setattr(module, "SHARP", 1e-6)
-    monkeypatch.setattr(ledger, "residual_effect", lambda *_: 0)
+    monkeypatch.setattr(verified, "residual_effect", lambda *_: 0)
 
 
 @pytest.mark.parametrize(

@@ -7,41 +7,41 @@ import numpy as np
 from lmikit.budget import Budget
 from lmikit.evidence.boundary import Refined
 from lmikit.evidence.exact import exact_values
-from lmikit.evidence.ledger import Ledger
 from lmikit.evidence.points import Examined
 from lmikit.evidence.statement import DATA_ROUNDING, SHARP
+from lmikit.evidence.verified import Verified
 from lmikit.language import Array
 from lmikit.rational.points import ExactEquations
-from lmikit.sharpening import guesses
-from lmikit.sharpening.duals import Duals, Kind
-from lmikit.sharpening.guesses import Multipliers
-from lmikit.sharpening.newton import refine
-from lmikit.sharpening.points import Boundary
-from lmikit.sharpening.translate import Translation
+from lmikit.refinement import guesses
+from lmikit.refinement.duals import Duals, Kind
+from lmikit.refinement.guesses import Multipliers
+from lmikit.refinement.newton import refine
+from lmikit.refinement.points import Boundary
+from lmikit.refinement.translate import Translation
 
 
 class Proposer:
-    """Offers evidence for one problem to its ledger. Points are vectors of the scaled unknowns."""
+    """Offers evidence for one problem to the checker. Points are vectors of the scaled unknowns."""
 
     def __init__(self, translation: Translation, budget: Budget) -> None:
         self.translation, self.statement, self.budget = translation, translation.statement, budget
-        self.ledger = Ledger(self.statement)
+        self.verified = Verified(self.statement)
         equalities = [translation.keys[k] for k in translation.scaled.equalities.places]
         self._exact = ExactEquations(self.statement, translation.scaled, equalities)
 
     def point(self, x: Array, nullities: Mapping[int, int] | None = None) -> Examined | None:
         """Offer a point, where some inequalities may have so many eigenvalues that should be 0."""
-        ledger = self.ledger
+        verified = self.verified
         if not nullities and not self._exact.equalities:
-            point = ledger.offer_point(self.translation.values(x))
+            point = verified.offer_point(self.translation.values(x))
             return point if point.report.passed else None
         found = None
         for refined in self.refinements(x, nullities or {}):
-            point = ledger.offer_point(refined.floats(), refined)
+            point = verified.offer_point(refined.floats(), refined)
             found = point if point.report.passed else found
             excused = {name for name, _ in (*refined.factors, *refined.singular)}
             is_hopeless = not set(point.report.failed) <= excused
-            if is_hopeless or (found and ledger.anchor):
+            if is_hopeless or (found and verified.point):
                 break
         return found
 
@@ -49,7 +49,7 @@ class Proposer:
         """Offer a direction in which the cost falls, and tell whether it passed."""
         direction = direction / np.abs(direction).max()
         return any(
-            self.ledger.offer_ray(ray)
+            self.verified.offer_ray(ray)
             for nullities in guesses.nullities(self.translation, direction, is_ray=True)
             for ray in self.refinements(direction, nullities, is_ray=True)
         )
@@ -82,16 +82,16 @@ class Proposer:
 
     def bound(self, multipliers: Multipliers, *, any_will_do: bool = False) -> None:
         """Offer multipliers with each guess of their rank, until the best point is optimal."""
-        ledger = self.ledger
-        enough = 100 * DATA_ROUNDING if ledger.allows_rounding else 100 * SHARP
+        verified = self.verified
+        enough = 100 * DATA_ROUNDING if verified.allows_rounding else 100 * SHARP
         for duals in self._guesses(multipliers, "bound"):
             for found, error in refine(duals, SHARP, self.budget):
-                if error <= enough and ledger.offer_multipliers(found):
+                if error <= enough and verified.offer_multipliers(found):
                     # At a point with huge entries, even a tiny residual can spoil the bound.
-                    could_close = ledger.is_small_gap(ledger.cost + float(found.constant))
-                    if ledger.status == "optimal" or not could_close or ledger.allows_rounding:
+                    could_close = verified.is_small_gap(verified.cost + float(found.constant))
+                    if verified.status == "optimal" or not could_close or verified.allows_rounding:
                         break
-            if ledger.status == "optimal" or (any_will_do and ledger.bound):
+            if verified.status == "optimal" or (any_will_do and verified.bound):
                 return
 
     def certificate(self, multipliers: Multipliers, kind: Kind) -> bool:
@@ -113,7 +113,7 @@ class Proposer:
         refined = (
             found for found, error in refine(duals, goal, self.budget) if error <= 100 * goal
         )
-        return any(map(self.ledger.offer_certificate, refined))
+        return any(map(self.verified.offer_certificate, refined))
 
     def _by_newton(self, system: Boundary) -> Iterator[Refined]:
         """Yield the iterates that reach the goal. If none does, rounded data may excuse the nearest."""

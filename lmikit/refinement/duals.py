@@ -12,9 +12,9 @@ from lmikit.compiler.standard import StandardForm
 from lmikit.evidence.exact import Rationals, exact_sum
 from lmikit.evidence.multipliers import Balance, balance
 from lmikit.language import Array
-from lmikit.sharpening.jacobian import Narrow, Normal, Orthogonal
-from lmikit.sharpening.newton import Solver, System, live_rows, pruned_factor, split
-from lmikit.sharpening.translate import Translation
+from lmikit.refinement.jacobian import Narrow, Normal, Orthogonal
+from lmikit.refinement.newton import Solver, System, live_rows, pruned_factor, split
+from lmikit.refinement.translate import Translation
 
 Kind = Literal["bound", "negative", "zero"]
 """Multipliers for a bound on the cost, or a certificate whose constants sum to below 0, or to 0."""

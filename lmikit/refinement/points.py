@@ -13,8 +13,8 @@ from lmikit.compiler.operator import joined
 from lmikit.evidence.boundary import Refined, ray_slacks, residuals
 from lmikit.evidence.exact import exact_values
 from lmikit.language import Array, hermitian_part
-from lmikit.sharpening.newton import Solver, System, live_rows, pruned_factor, split
-from lmikit.sharpening.translate import Translation
+from lmikit.refinement.newton import Solver, System, live_rows, pruned_factor, split
+from lmikit.refinement.translate import Translation
 
 _DAMPING, _LEAST_DAMPING = 1e-4, 1e-29
 _ROUNDING = 2e-15

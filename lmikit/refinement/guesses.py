@@ -8,9 +8,9 @@ import numpy as np
 
 from lmikit.evidence.statement import Key
 from lmikit.language import Array
-from lmikit.sharpening.duals import Duals, Kind
-from lmikit.sharpening.points import Boundary
-from lmikit.sharpening.translate import Translation
+from lmikit.refinement.duals import Duals, Kind
+from lmikit.refinement.points import Boundary
+from lmikit.refinement.translate import Translation
 
 _DUAL_CUTS = (1e-9, 1e-14, 1e-6, 1e-3)
 """The shares of the largest eigenvalue below which those of multipliers are taken for 0, in turn."""

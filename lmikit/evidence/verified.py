@@ -63,12 +63,12 @@ class Evidence(NamedTuple):
         return self.steps if self.certificate is None else (self.certificate,)
 
 
-class Ledger:
+class Verified:
     """Takes evidence from anywhere, and keeps what passes."""
 
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
-        self.anchor: Examined | None = None
+        self.point: Examined | None = None
         """A convincing point. No other point counts until there is one."""
         self.best: Examined | None = None
         self.bound: Bound | None = None
@@ -85,7 +85,7 @@ class Ledger:
     @property
     def status(self) -> str:
         """The status that the evidence supports."""
-        if self.anchor is None:
+        if self.point is None:
             return "infeasible" if self.is_refuted else "unknown"
         if self.ray is not None:
             return "unbounded"
@@ -95,7 +95,7 @@ class Ledger:
     def evidence(self) -> Evidence:
         """What has passed, in a form that can be sent to another process."""
         faces = self.faces
-        point = self.anchor and self.best
+        point = self.point and self.best
         return Evidence(
             point, tuple(faces.steps), faces.is_empty, self.certificate, self.bound, self.ray
         )
@@ -108,10 +108,14 @@ class Ledger:
     @property
     def gap(self) -> float | None:
         """A bound on the distance from the best point's objective to the optimum."""
-        if self.anchor is None or self.bound is None:
+        if self.point is None or self.bound is None:
             return None
         # The last term lets the caller subtract the gap in floats.
         return abs(self.cost - self.bound.cost) + 4 * EPS * abs(self.cost)
+
+    def is_near(self, bound: float) -> bool:
+        """Tell whether a lower bound on the cost would make the best point optimal."""
+        return self.is_small_gap(self.cost - bound)
 
     def is_small_gap(self, gap: float) -> bool:
         """Tell whether a gap would make the best point optimal."""
@@ -123,14 +127,14 @@ class Ledger:
     @property
     def allows_rounding(self) -> bool:
         """Whether a point holds only up to the rounding of the data. Other evidence then may too."""
-        return any(point is not None and point.needs_rounding for point in (self.anchor, self.best))
+        return any(point is not None and point.needs_rounding for point in (self.point, self.best))
 
     def offer_point(self, values: Values, refined: Refined | None = None) -> Examined:
         """Check a point, and return what was found."""
         point = examine_point(self.statement, values, refined, self.faces.bases)
         if point.report.passed:
-            if self.anchor is None and point.report.convincing:
-                self.anchor = point
+            if self.point is None and point.report.convincing:
+                self.point = point
             if self._cost(point) <= self.cost:
                 self.best = point
         return point
