@@ -30,7 +30,7 @@ def test_a_small_optimum_mostly_takes_one_solve(bounded_real, solver):
         solution = bounded_real.solve(data, solver=solver)
         assert solution.status == "optimal" and solution.certify()
         assert solution.value == pytest.approx(lk.oracles.peak_gain(**data), rel=1e-5)
-        calls += sum(" said " in line for line in solution.log)
+        calls += sum(" reported " in line for line in solution.log)
     assert calls <= 9
 
 
