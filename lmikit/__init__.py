@@ -4,6 +4,7 @@ from lmikit import lemmas, oracles, regions, timebase
 from lmikit.algebra.expand import expand
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.choose import solvers
+from lmikit.budget import LogEntry
 from lmikit.compiler.measure import Limits
 from lmikit.compiler.standard import StandardForm
 from lmikit.derive.compare import compare
@@ -69,6 +70,7 @@ __all__ = [
     "I",
     "LMIError",
     "Limits",
+    "LogEntry",
     "Matrix",
     "ModelError",
     "Parameter",

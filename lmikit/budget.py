@@ -28,14 +28,14 @@ class Budget:
         return self.seconds > 0
 
 
-class Entry(str):
+class LogEntry(str):
     """One line of a log. Its parts are the attributes `stage`, `result` and `seconds`."""
 
     stage: str
     result: str
     seconds: float
 
-    def __new__(cls, stage: str, result: str, seconds: float = 0.0) -> "Entry":
+    def __new__(cls, stage: str, result: str, seconds: float = 0.0) -> "LogEntry":
         entry = super().__new__(cls, f"{stage}: {result}")
         entry.stage, entry.result, entry.seconds = stage, result, seconds
         return entry

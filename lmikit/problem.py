@@ -25,7 +25,7 @@ from lmikit.language import Constraint, Expr, Model, Symbol
 from lmikit.language.entrywise import restated
 from lmikit.language.model import make_model
 from lmikit.printing.problem import as_latex, as_text, check_names
-from lmikit.solving.check import check_values
+from lmikit.solving.check import check_values, verdict_at
 from lmikit.solving.plan import budget_for, decide
 from lmikit.solving.runner import Options
 from lmikit.solving.solution import Solution
@@ -147,6 +147,40 @@ class Problem:
         """
         instance, size = self._bind(data, polya)
         return check_values(instance, polya, values, Options(choose_backend(None, size)))
+
+    def solution_at(
+        self,
+        values: Mapping[Any, Any],
+        data: Mapping[Any, Any] | None = None,
+        *,
+        solver: Solver = None,
+        polya: int = 0,
+    ) -> Solution:
+        """Return a point from elsewhere as a Solution, which has a proof. No solver is run.
+
+        Parameters
+        ----------
+        values : dict
+            A value for each unknown, such as the solution of a Lyapunov equation.
+        data, solver, polya
+            As for `solve`. The solver serves only later calls, such as `another_point`.
+
+        Returns
+        -------
+        Solution
+            Its status is "feasible" if the floats meet every constraint exactly, and otherwise "unknown".
+
+        Examples
+        --------
+        >>> import lmikit as lk
+        >>> x = lk.Scalar("x")
+        >>> lk.Problem([x > 1]).solution_at({"x": 2}).status
+        'feasible'
+        """
+        instance, size = self._bind(data, polya)
+        options = Options(choose_backend(solver, size))
+        verdict = verdict_at(instance, polya, values, options)
+        return Solution(instance.model, instance.binding, polya, options, verdict, instance)
 
     def to_picos(
         self, data: Mapping[Any, Any] | None = None, *, margin: float | None = None, polya: int = 0

@@ -31,8 +31,8 @@ Numbers = list[list[Fraction]]
 J, ZERO, ONE = 0, Fraction(0), Fraction(1)
 
 MOST_BYTES, MOST_DIGITS, MOST_ENTRIES, MOST_DEGREE, MOST_WORK = 10**8, 10**5, 10**6, 1000, 10**8
-ENTRY_WORK = 25
-"""Making one entry of a matrix counts as so many operations, which also limits the memory."""
+MOST_PARTS, ENTRY_WORK = 10**4, 25
+"""Making one entry of a matrix counts as ENTRY_WORK operations, which also limits the memory."""
 NUMBER = re.compile(r"(-?\d+(?:[./]\d+)?)(?:([+-]\d+(?:[./]\d+)?)j)?", re.ASCII)
 GREEK = "\u03b1-\u03be\u03c0-\u03c9\u0393\u0394\u0398\u039b\u039e\u03a0\u03a3\u03a6\u03a8\u03a9"
 """The Greek letters that do not look like Latin ones."""
@@ -170,6 +170,15 @@ def has_imaginary_part(M: Matrix) -> bool:
     return any(J in key for key, _ in terms_in(M))
 
 
+def as_integers(M: Matrix) -> tuple[list[list[int]], int] | None:
+    """Return real binary fractions as whole numbers, which multiply quickly, and their denominator."""
+    if any(key or x.denominator.bit_count() > 1 for key, x in terms_in(M)):
+        return None
+    unit = max((x.denominator for _, x in terms_in(M)), default=1)
+    rows = [[x.numerator * (unit // x.denominator) for x in row] for row in numbers(M, False)]
+    return rows, unit
+
+
 class Arithmetic:
     """The operations that can take long. It counts their work, and refuses a file that needs too much."""
 
@@ -186,6 +195,11 @@ class Arithmetic:
         whole(len(A) * len(B[0]), 1, MOST_ENTRIES)
         pairs = zip(transpose(A), B, strict=True)
         count = sum(sum(map(len, column)) * sum(map(len, row)) for column, row in pairs)
+        if (left := as_integers(A)) and (right := as_integers(transpose(B))):
+            unit, size = left[1] * right[1], self.length(A) + self.length(B)
+            self.spend(count // 30 + len(A) * len(B[0]), size + unit.bit_length())
+            sums = [[sum(map(mul, row, column)) for column in right[0]] for row in left[0]]
+            return [[{(): Fraction(x, unit)} if x else {} for x in row] for row in sums]
         self.spend(count + len(A) * len(B[0]), self.length(A) + self.length(B))
         rows, columns = [[(k, a) for k, a in enumerate(row) if a] for row in A], transpose(B)
         return [[total(times(a, c[k]) for k, a in row if c[k]) for c in columns] for row in rows]
@@ -799,26 +813,56 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def checked(file: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """Return the lines that state one problem, and those that say what is proved of it."""
+    need(not (missing := set(PARTS.split()) - set(file)), f"it needs the parts {sorted(missing)}")
+    extra = set(file) - {*PARTS.split(), *EVIDENCE.split()}
+    need(not extra, f"it has parts that this checker does not know: {sorted(extra)!r:.80}")
+    follows = [f"  {sentence}" for sentence in conclusions(file)]
+    is_exact = not file.keys() & {"radius", "residual", "margin"}
+    verdict = "PROVED:" if is_exact else "PROVED, but NOT EXACT:"
+    return [f"  {line}" for line in statement(file)], [verdict, *follows]
+
+
+def checked_in_parts(file: dict[str, Any]) -> Iterator[str]:
+    """Yield the report on a file of several problems, which share the file's data."""
+    need(set(file) == {"format", "data", "summary", "assumed", "parts"}, "its keys are wrong")
+    whole(len(file["parts"]), 1, MOST_PARTS)
+    last: list[str] = []
+    for number, (title, part) in enumerate(file["parts"].items(), 1):
+        need(not file["data"].keys() & part["data"].keys(), "two symbols have the same name")
+        try:
+            lines, verdict = checked(part | {"format": 1, "data": file["data"] | part["data"]})
+        except ValueError as error:
+            raise ValueError(f"part {number}: {error}") from None
+        yield f"Part {number}, which the file calls {title!a}."
+        if len(lines) == len(last):
+            yield "The problem is the last one, with these lines changed:"
+            yield from (line for line, old in zip(lines, last, strict=True) if line != old)
+        else:
+            yield from ["The problem:", *lines]
+        yield from verdict
+        last = lines
+    yield LEGEND
+    yield f"The proof of each of the {len(file['parts'])} parts holds."
+    yield f"NOT CHECKED, but stated in the file: {file['summary']!a}"
+    yield from (f"ASSUMED: {sentence!a}" for sentence in file["assumed"])
+
+
 def report(text: bytes) -> str:
     """Return the problem in a file and what is proved of it. Raises ValueError if the proof fails."""
     need(len(text) <= MOST_BYTES, f"it is too large: the limit is {MOST_BYTES:,} bytes")
     try:
         file = json.loads(text, object_pairs_hook=without_repeats)
         need(isinstance(file, dict) and file.get("format") == 1, "it is not a proof of format 1")
-        need(
-            not (missing := set(PARTS.split()) - set(file)), f"it needs the parts {sorted(missing)}"
-        )
-        extra = set(file) - {*PARTS.split(), *EVIDENCE.split()}
-        need(not extra, f"it has parts that this checker does not know: {sorted(extra)!r:.80}")
-        follows = list(conclusions(file))
-        lines = ["The problem:", *(f"  {line}" for line in statement(file))]
+        if "parts" in file:
+            return "\n".join(checked_in_parts(file))
+        lines, verdict = checked(file)
     except (json.JSONDecodeError, UnicodeError) as error:
         raise ValueError(f"it is not valid JSON: {error}") from None
     except (LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         raise ValueError(f"it is malformed ({type(error).__name__}: {error!s:.80})") from None
-    is_exact = not file.keys() & {"radius", "residual", "margin"}
-    verdict = "PROVED:" if is_exact else "PROVED, but NOT EXACT:"
-    return "\n".join([*lines, LEGEND, verdict, *(f"  {sentence}" for sentence in follows)])
+    return "\n".join(["The problem:", *lines, LEGEND, *verdict])
 
 
 def main(paths: list[str]) -> int:

@@ -1,13 +1,14 @@
 """The proof that users hold."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from importlib.resources import files
 from math import inf
 from typing import Any
 
+from lmikit.errors import ModelError
 from lmikit.files import PathLike, write_file
 
 
@@ -31,10 +32,44 @@ class Proof:
     def __init__(self, contents: Mapping[str, Any], *, is_negated: bool = False) -> None:
         self._contents, self._is_negated = contents, is_negated
 
+    @staticmethod
+    def of_parts(
+        parts: Mapping[str, "Proof"],
+        summary: str,
+        assumed: Sequence[str] = (),
+        bounds: tuple[float, float] | None = None,
+    ) -> "Proof":
+        """Return several proofs as one, which is saved as one file.
+
+        Parameters
+        ----------
+        parts : dict
+            Each proof, under a title that says what it is for.
+        summary : str
+            What follows from the parts together. The checker prints this, but cannot check it.
+        assumed : list of str
+            What the summary takes for granted, besides the parts.
+        bounds : pair of floats, optional
+            The value of the attribute `bounds`.
+
+        Raises
+        ------
+        ModelError
+            If there is no part, or if a part has parts of its own.
+        """
+        if not parts or not all(type(part) is Proof for part in parts.values()):
+            raise ModelError("Give a dict of at least one proof, each from solution.proof.")
+        return _InParts(parts, summary, assumed, bounds)
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        """What the proof takes for granted. Only a proof of several parts can assume anything."""
+        return tuple(self._contents.get("assumed", ()))
+
     @property
     def is_exact(self) -> bool:
-        """Whether the proof needs neither a radius nor a residual."""
-        return self.radius is None and self.residual is None
+        """Whether the proof needs no radius, no residual and no assumption."""
+        return self.radius is None and self.residual is None and not self.assumed
 
     @property
     def bounds(self) -> tuple[float, float] | None:
@@ -145,6 +180,44 @@ class Proof:
     def _number(self, key: str) -> float | None:
         text = self._contents.get(key)
         return None if text is None else float(min(Fraction(text), Fraction(10**308)))
+
+
+class _InParts(Proof):
+    """Several proofs in one file. Data on which they all agree are written once."""
+
+    def __init__(
+        self, parts: Mapping[str, Proof], summary: str, assumed: Sequence[str], bounds: Any
+    ) -> None:
+        self._parts, self._bounds = list(parts.values()), bounds
+        first, *others = (part._contents["data"] for part in self._parts)
+        shared = {k: rows for k, rows in first.items() if all(own.get(k) == rows for own in others)}
+        own = {}
+        for title, part in parts.items():
+            data = {k: rows for k, rows in part._contents["data"].items() if k not in shared}
+            own[title] = {k: v for k, v in part._contents.items() if k != "format"} | {"data": data}
+        super().__init__(
+            {
+                "format": 1,
+                "summary": summary,
+                "assumed": list(assumed),
+                "data": shared,
+                "parts": own,
+            }
+        )
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        return self._bounds
+
+    def _number(self, key: str) -> float | None:
+        numbers = [x for part in self._parts if (x := part._number(key)) is not None]
+        return (min if key == "radius" else max)(numbers, default=None)
+
+    def __repr__(self) -> str:
+        count = len(self._parts)
+        how = "exact" if self.radius is None and self.residual is None else "not all exact"
+        parts = f"The proof has {count} part{'s' * (count > 1)}, and the evidence is {how}."
+        return " ".join([self._contents["summary"], parts, *self.assumed])
 
 
 def checker_source() -> str:

@@ -5,32 +5,52 @@ from dataclasses import replace
 from typing import Any
 
 from lmikit.algebra.interpret import Binding, Values
+from lmikit.budget import LogEntry
 from lmikit.compiler.bind import bind_unknowns
 from lmikit.compiler.instance import Instance, by_member
 from lmikit.compiler.lower import lower
 from lmikit.compiler.volume import HIDDEN, log_determinant
+from lmikit.errors import ModelError
 from lmikit.evidence.boundary import Refined
 from lmikit.evidence.exact import exact_values
 from lmikit.evidence.points import Report, examine_point, is_nearly_met
 from lmikit.evidence.statement import Key, Statement
+from lmikit.evidence.verified import Verified
 from lmikit.language import Model
 from lmikit.refinement import guesses
 from lmikit.solving.plan import searching
 from lmikit.solving.runner import Options
 from lmikit.solving.search import Search
+from lmikit.solving.verdict import Verdict
 
 
 def check_values(instance: Instance, polya: int, values: Any, options: Options) -> Report:
     """Return the findings at the user's values of the unknowns."""
-    written, model = instance.written, instance.model
-    unknowns = by_member(written, bind_unknowns(written, instance.given, values))
-    unknowns = {name: parts for name, parts in unknowns.items() if name in model.symbols}
+    written, model, unknowns = instance.written, instance.model, _unknowns(instance, values)
     if instance.volume is None:
         return _check_point(model, instance.binding, polya, unknowns, options)
     model = model.only(name for name in model.constraints if not name.startswith(HIDDEN))
     report = _check_point(model, instance.binding, polya, unknowns, options)
     volume = log_determinant(instance.exactly(instance.volume, unknowns))
     return replace(report, objective=-written.sense * volume)
+
+
+def verdict_at(instance: Instance, polya: int, values: Any, options: Options) -> Verdict:
+    """Return "feasible" if the user's floats meet every constraint exactly, and otherwise "unknown"."""
+    if instance.volume is not None:
+        raise ModelError("solution_at takes no problem with a log determinant. Use check.")
+    unknowns = _unknowns(instance, values)
+    verified = Verified(Statement(instance.model, instance.binding, polya, unknowns))
+    failed = verified.offer_point(unknowns).report.failed
+    entry = LogEntry("check", f"the given point misses {', '.join(failed) or 'no constraint'}")
+    name, evidence = options.backend.name, verified.evidence
+    return Verdict(verified.status, (entry,), name, "not run", evidence, verified.best)
+
+
+def _unknowns(instance: Instance, values: Any) -> Values:
+    written = instance.written
+    unknowns = by_member(written, bind_unknowns(written, instance.given, values))
+    return {name: parts for name, parts in unknowns.items() if name in instance.model.symbols}
 
 
 def _check_point(

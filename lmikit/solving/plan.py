@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmikit.backends.threads import blas_threads
-from lmikit.budget import Budget, Entry
+from lmikit.budget import Budget, LogEntry
 from lmikit.compiler.lower import Lowered
 from lmikit.refinement.propose import Proposer
 from lmikit.refinement.translate import translation_of
@@ -105,9 +105,9 @@ def budget_for(options: Options, start: float | None = None) -> Budget:
 @contextmanager
 def searching(
     lowered: Lowered, options: Options, aim: Aim, budget: Budget | None = None
-) -> Iterator[tuple[list[Search], list[Entry]]]:
+) -> Iterator[tuple[list[Search], list[LogEntry]]]:
     """Run the plan, and yield each solver's search and the log, with BLAS still held to one thread."""
-    budget, searches, log = budget or budget_for(options), list[Search](), list[Entry]()
+    budget, searches, log = budget or budget_for(options), list[Search](), list[LogEntry]()
     with blas_threads() as threads:
         proposer = Proposer(translation_of(lowered), budget)
         for backend in options.backends():
@@ -121,11 +121,11 @@ def searching(
                 break
         if not budget.has_time or budget.calls < 1:
             limit = f"limit of {_CALLS} solver calls" if budget.has_time else "time limit"
-            log.append(Entry("stopped", f"the {limit} was reached"))
+            log.append(LogEntry("stopped", f"the {limit} was reached"))
         yield searches, log
 
 
-def _run_stages(search: Search) -> Iterator[Entry]:
+def _run_stages(search: Search) -> Iterator[LogEntry]:
     runner, verified = search.runner, search.verified
     for stage in (own for own in STAGES if runner.budget.has_time and own.is_due(search)):
         start, calls, before = time.monotonic(), len(runner.said), (verified.status, verified.cost)
@@ -134,7 +134,7 @@ def _run_stages(search: Search) -> Iterator[Entry]:
         said = runner.said[calls:]
         if said or before != (verified.status, verified.cost) or stage.name != "presolve":
             result = _outcome(search, said)
-            yield (entry := Entry(stage.name, result, time.monotonic() - start))
+            yield (entry := LogEntry(stage.name, result, time.monotonic() - start))
             if runner.options.verbose:
                 print(f"lmikit: {entry} ({entry.seconds:.3f} s)")
 
