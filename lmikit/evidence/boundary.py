@@ -48,6 +48,8 @@ class Leftover(NamedTuple):
     violation: float
     """The largest residual, as a share of the terms where every unknown is as large as the largest."""
     needs_rounding: bool
+    is_off_a_cone: bool = False
+    """Whether rounding excuses a matrix inequality. Its exact solutions, if any, can then be far away."""
 
 
 def point_leftover(statement: Statement, refined: Refined, values: Values) -> Leftover | None:
@@ -164,7 +166,8 @@ def _leftover(
     inner = {key: slacks[key] for key in free if strictly and not statement.is_equality(key)}
     if not coarse and not _are_above(inner, np.sqrt(level), sizes):
         return None
-    return Leftover(float(np.concatenate([[level**2], *shares]).max()), bool(coarse))
+    is_off = any(len(R) > 1 and not statement.is_equality(key) for key, R in coarse.items())
+    return Leftover(float(np.concatenate([[level**2], *shares]).max()), bool(coarse), is_off)
 
 
 def _is_explained_by_rounding(

@@ -129,6 +129,16 @@ class Verified:
         """Whether a point holds only up to the rounding of the data. Other evidence then may too."""
         return any(point is not None and point.needs_rounding for point in (self.point, self.best))
 
+    @property
+    def is_off_a_cone(self) -> bool:
+        """Whether rounding excuses a matrix inequality at one of the points."""
+        return any(point and point.left.is_off_a_cone for point in (self.point, self.best))
+
+    def forget_rounding(self) -> None:
+        """Drop such points and all that rests on them, because the floats have exact solutions."""
+        if self.is_off_a_cone:
+            self.point = self.best = self.bound = self.ray = None
+
     def offer_point(self, values: Values, refined: Refined | None = None) -> Examined:
         """Check a point, and return what was found."""
         point = examine_point(self.statement, values, refined, self.faces.bases)

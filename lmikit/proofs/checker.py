@@ -860,6 +860,8 @@ def report(text: bytes) -> str:
         lines, verdict = checked(file)
     except (json.JSONDecodeError, UnicodeError) as error:
         raise ValueError(f"it is not valid JSON: {error}") from None
+    except KeyError as error:
+        raise ValueError(f"it is malformed: it lacks {error!s:.80}") from None
     except (LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         raise ValueError(f"it is malformed ({type(error).__name__}: {error!s:.80})") from None
     return "\n".join(["The problem:", *lines, LEGEND, *verdict])

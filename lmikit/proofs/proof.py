@@ -157,10 +157,15 @@ class Proof:
         if not has_multipliers:
             side = f"at most {high}" if bounds[0] == -inf else f"at least {low}"
             return f"The optimum is {side}: {point}. No bound on its other side is proved."
-        caveat = " The proof is therefore not exact." * (self.radius is not None)
+        if self.radius is not None:
+            side = f"at most {high}" if self._is_minimum else f"at least {low}"
+            return (
+                f"The optimum is {side}: {point}. No solution{self._within} is better than "
+                f"{self._proved}. That says nothing of larger solutions, so the proof is not exact."
+            )
         return (
             f"The optimum lies between {low} and {high}: {point}, and multipliers show that no "
-            f"solution{self._within} is better than {self._proved}.{caveat}"
+            f"solution is better than {self._proved}."
         )
 
     @property

@@ -57,6 +57,7 @@ def facial_reduction(search: Search) -> None:
     search.reduction = found = decide(face, scales, partial(search.runner.run, tolerance=ACCURACY))
     all(map(search.verified.faces.reduce, found.face.steps))
     if found.view is not None and found.centre is not None:
+        search.verified.forget_rounding()
         _offer(search, found.view, found.centre)
 
 

@@ -52,6 +52,11 @@ def _has_float_multipliers(search: Search) -> bool:
     return search.has_gap and bool(search.candidates or not search.base.form.cost.any())
 
 
+def _may_have_exact_solutions(search: Search) -> bool:
+    is_open = search.aim == "optimum" and search.verified.is_off_a_cone and not search.reduction
+    return is_open and faces.is_affordable(search)
+
+
 def _can_optimise_exactly(search: Search) -> bool:
     has_equalities = bool(search.translation.scaled.equalities.places)
     is_worth_it = faces.is_tiny(search) or (has_equalities and faces.is_affordable(search))
@@ -75,6 +80,7 @@ STAGES = (
     Stage("move inside", lambda s: s.has_gap and s.direct, optimality.use_direct_answer),
     Stage("recentring", lambda s: s.is_worth_a_solve and s.strict_point, optimality.recentring),
     Stage("dual refinement", _has_float_multipliers, optimality.refine_the_dual),
+    Stage("facial reduction", _may_have_exact_solutions, faces.facial_reduction),
     Stage("exact optimisation", _can_optimise_exactly, faces.optimum),
     Stage("ray", optimality.may_be_unbounded, optimality.ray),
     Stage("exact ray", _may_have_an_exact_ray, faces.ray),

@@ -250,7 +250,7 @@ class Solution:
             return
         for name in self._verdict.report.sharpened if self._verdict.report else ():
             if self._instance.model.constraints[name].relation != "==":
-                yield f'The floats miss "{name}" by rounding. A rational point beside them was checked.'
+                yield f'The floats miss "{name}" slightly. The evidence is a rational point near them.'
         if self._complete.evidence.is_exact:
             return
         size = measure(*self._plain)

@@ -244,3 +244,17 @@ def test_printing_names_an_inequality_that_the_floats_miss():
     solution = lk.Problem({"low": 3 * x >= 1, "high": 3 * x <= 1}).solve()
     (missed,) = solution.certify().failed
     assert f'The floats miss "{missed}"' in str(solution)
+
+
+def test_rounding_excuses_no_optimum_if_the_floats_have_exact_solutions():
+    """Before rounding, the optimum is 2 and there is no interior. For the floats it is 252.5."""
+    triangles = [
+        [2.1599999999999997, 1.35, 2.25, 0.81, 1.5299999999999998, 1.89],
+        [-0.72, -0.36, -0.5399999999999999, -0.18, -0.26999999999999996, 0.0],
+        [0.8099999999999998, 0.8099999999999998, 0.5399999999999999, 0.8099999999999998, 0.5399999999999999, 0.36],
+    ]  # fmt: skip
+    C, F, G = (np.array([[a, b, c], [b, d, e], [c, e, f]]) for a, b, c, d, e, f in triangles)
+    solution = lk.Problem([C + x * F + y * G >= 0], minimize=x + y).solve()
+    at = {name: Fraction(solution[name]) for name in "xy"}
+    assert is_positive(rationals(C) + at["x"] * rationals(F) + at["y"] * rationals(G), False)
+    assert solution.value - solution.gap <= 252.5 <= solution.value < 252.51
