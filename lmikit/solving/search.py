@@ -114,8 +114,8 @@ class Search:
     @property
     def has_gap(self) -> bool:
         """Whether there is a point, which should still be improved or proved optimal."""
-        is_enough = self.runner.options.is_rough and self.is_nearly_optimal
-        return self.aim == "optimum" and self.verified.status == "feasible" and not is_enough
+        is_open = self.aim == "optimum" and self.verified.status == "feasible"
+        return is_open and not (self.runner.options.is_rough and self.is_nearly_optimal)
 
     @property
     def is_worth_a_solve(self) -> bool:

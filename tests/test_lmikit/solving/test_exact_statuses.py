@@ -258,3 +258,8 @@ def test_rounding_excuses_no_optimum_if_the_floats_have_exact_solutions():
     at = {name: Fraction(solution[name]) for name in "xy"}
     assert is_positive(rationals(C) + at["x"] * rationals(F) + at["y"] * rationals(G), False)
     assert solution.value - solution.gap <= 252.5 <= solution.value < 252.51
+
+
+def test_a_rough_solve_needs_no_objective():
+    P = lk.Symmetric("P", 2)
+    assert lk.Problem([P > 0, He(P @ (np.eye(2, k=1) - I)) < 0]).solve(rough=True).status == "feasible"
