@@ -4,6 +4,7 @@ from lmikit import lemmas, oracles, regions, timebase
 from lmikit.algebra.expand import expand
 from lmikit.backends.base import Answer, Backend, Settings
 from lmikit.backends.choose import solvers
+from lmikit.backends.threads import blas_threads
 from lmikit.budget import LogEntry
 from lmikit.compiler.measure import Limits
 from lmikit.compiler.standard import StandardForm
@@ -88,6 +89,7 @@ __all__ = [
     "TooLargeError",
     "as_array",
     "bisect",
+    "blas_threads",
     "block",
     "blockdiag",
     "col",
