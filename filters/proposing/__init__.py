@@ -1,0 +1,1 @@
+"""Cheap methods that propose filters: Riccati equations, and descent on sampled plants."""
