@@ -1,7 +1,7 @@
 """A filter."""
 
 import os
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ INPUTS = {
     "Du": ("outputs", "known inputs"),
     "Du2": ("H2 outputs", "known inputs"),
 }
+_OBSERVER = 1e-6
+"""A filter whose A is this near to A - B·C is an observer, even if it was stored with few digits."""
 _JITTER = 1e-6
 """Times whose steps differ by less than this share count as equally spaced."""
 
@@ -85,6 +87,43 @@ class Filter(Pasteable):
     def poles(self) -> Array:
         """The eigenvalues of A."""
         return np.linalg.eigvals(self.A)
+
+    def initial_state(self, x: Any, plant: Any = None) -> Array:
+        """Return the filter's state that corresponds to a known state of the plant, as `x0` for `run`.
+
+        For an observer that is x itself. For any other filter it is the state that leaves the least energy
+        in the error, while the nominal plant moves freely from x.
+
+        Parameters
+        ----------
+        x : array
+            The plant's state.
+        plant : Plant, Polytope or ParametricPlant, optional
+            A filter from `design` knows its plant. One that was loaded or built by hand needs it here.
+
+        Examples
+        --------
+        >>> from filters import Plant
+        >>> Filter(A=-3, B=1, C=2).initial_state(5, Plant(A=-1, B=1, C=1)).round(6).tolist()
+        [2.5]
+        """
+        if (plant := plant or vars(self).get("_plant")) is None:
+            raise lk.ModelError(
+                "This filter does not know its plant. Call initial_state(x, plant)."
+            )
+        own, sizes = plant.nominal, Sizes(one=(1, "x"))
+        sizes.found["states"] = len(own.A), "the plant"
+        state = sizes.take("x", x, "states", "one").ravel()
+        if self.B.shape[1] != len(own.C) or len(self.C) != len(own.L):
+            raise lk.ModelError("The filter's measurements or estimates do not fit this plant.")
+        terms = (
+            np.abs(own.A) + np.abs(self.B) @ np.abs(own.C) if len(self.A) == len(own.A) else None
+        )
+        if terms is not None and np.all(
+            np.abs(own.A - self.B @ own.C - self.A) <= _OBSERVER * terms
+        ):
+            return state.copy()
+        return _state_map(self, own) @ state
 
     def to_dict(self) -> dict[str, Any]:
         """Return the filter in plain types, as its JSON file holds it."""
@@ -156,3 +195,39 @@ class Filter(Pasteable):
         f = self.stacked
         C, D = (f.C, f.D) if estimate == "z" else (f.C2, f.D2)
         return f.A.copy(), f.B.copy(), C.copy(), D.copy()
+
+
+def knowing(f: Filter, plant: Any) -> Filter:
+    """Return a copy of a filter whose `initial_state` needs no plant."""
+    vars(copy := replace(f))["_plant"] = plant.nominal
+    return copy
+
+
+def _state_map(f: Filter, plant: Any) -> Array:
+    """Return -Y₂₂⁻¹·Y₂₁, where Y is the observability Gramian of the error system with the state (x, x̂)."""
+    from scipy import linalg
+
+    has_second = len(f.C2) == len(plant.L2)
+    C = np.vstack([f.C, f.C2][: 1 + has_second])
+    L = np.vstack([plant.L - f.D @ plant.C, *([plant.L2 - f.D2 @ plant.C] if has_second else [])])
+    if f.dt:
+        own = linalg.solve_discrete_lyapunov(f.A.T, C.T @ C)
+        cross = _stein(f.A.T, plant.A, f.A.T @ own @ f.B @ plant.C - C.T @ L)
+    else:
+        own = linalg.solve_continuous_lyapunov(f.A.T, -C.T @ C)
+        cross = linalg.solve_sylvester(f.A.T, plant.A, C.T @ L - own @ f.B @ plant.C)
+    spread = np.sqrt(np.where(own.diagonal() > 0, own.diagonal(), 1))[:, None]
+    return -np.linalg.lstsq(own / spread / spread.T, cross / spread, 1e-13)[0] / spread
+
+
+def _stein(left: Array, right: Array, source: Array) -> Array:
+    """Return the Y for which Y = left·Y·right + source, column by column in a Schur form."""
+    from scipy import linalg
+
+    form, basis = linalg.schur(right, "complex")
+    Y = source @ basis
+    for k in range(len(form)):
+        Y[:, k] = np.linalg.solve(
+            np.eye(len(left)) - form[k, k] * left, Y[:, k] + left @ Y[:, :k] @ form[:k, k]
+        )
+    return (Y @ basis.conj().T).real

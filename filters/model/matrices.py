@@ -65,6 +65,10 @@ class Pasteable:
     """Prints as the call that builds it, with every digit."""
 
     def __repr__(self) -> str:
-        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        plain = {
+            k: v.tolist() if isinstance(v, np.ndarray) else v
+            for k, v in vars(self).items()
+            if k[0] != "_"
+        }
         plain = {k: v for k, v in plain.items() if v is not None or k not in ("Bu", "Du", "Du2")}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in plain.items())})"

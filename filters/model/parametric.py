@@ -1,6 +1,6 @@
 """A plant whose matrices are formulas in physical parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -205,3 +205,20 @@ def _check_denominators(name: str, matrix: Any, fixed: Any, ranges: Ranges) -> N
             f"{name} divides by {_text(denominator)}, which is 0 or too near it at {where}. "
             "Narrow the ranges."
         )
+
+
+def between(vertices: Sequence[Mapping[str, fmpq_mat]], dt: Any) -> ParametricPlant:
+    """Return the convex hull of some exact plants. Each parameter mixes in one more vertex."""
+
+    def formula(M: fmpq_mat) -> Any:
+        return sympy.Matrix(
+            [[sympy.Rational(int(x.p), int(x.q)) for x in row] for row in M.tolist()]
+        )
+
+    mixed, names = (
+        {k: formula(M) for k, M in vertices[0].items()},
+        sympy.symbols(f"t1:{len(vertices)}"),
+    )
+    for share, vertex in zip(names, vertices[1:], strict=True):
+        mixed = {k: M + share * (formula(vertex[k]) - M) for k, M in mixed.items()}
+    return ParametricPlant(**mixed, parameters=dict.fromkeys(map(str, names), (0, 1)), dt=dt)

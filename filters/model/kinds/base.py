@@ -3,20 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from flint import fmpq_mat
 
 import lmikit as lk
-from filters.model.parametric import plant_of
+from filters.model.parametric import ParametricPlant, plant_of
 from filters.model.plant import NormBounded, Plant
 from filters.model.rational import rational, rounded
 from lmikit import Array
 
 SAMPLES = 11
-FEW = 4
-"""With more vertices than this, the LMIs of a hull keep their slacks constant."""
+FEW, MANY = 4, 8
+"""With more vertices than this, the LMIs of a hull, and those of any polytope, keep their slacks constant."""
 Exactly = dict[str, fmpq_mat]
 
 
@@ -107,14 +108,24 @@ class Kind(ABC):
     def transformed(self, left: fmpq_mat, right: fmpq_mat) -> "Kind":
         """Return the plant for x = right·x̃ and x̃ = left·x. Each entry is rounded only once."""
 
-    @property
+    @cached_property
     def designed_as(self) -> list["Kind"]:
         """The plants for which auto poses LMIs, the plainest first."""
         return [self]
 
-    @property
+    @cached_property
     def analysed_as(self) -> "Kind":
         """The plant for which a given filter's LMIs are posed."""
+        return self
+
+    @property
+    def as_formulas(self) -> ParametricPlant | None:
+        """The same set of plants over a box of parameters, if it has a few."""
+        return None
+
+    @property
+    def unsplit(self) -> "Kind":
+        """The plant whose bounds rest on one Lyapunov matrix for a norm-bounded Γ."""
         return self
 
     def as_given(self, problem: lk.Problem) -> lk.Problem:

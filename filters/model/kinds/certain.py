@@ -1,5 +1,6 @@
 """A plant with no uncertainty. It may be unstable, since an observer cancels its modes."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,10 @@ class Certain(Kind):
     def data(self, problem: lk.Problem) -> dict[str, Any]:
         return numbers_of(self.nominal, problem)
 
-    @property
+    @cached_property
     def designed_as(self) -> list[Kind]:
         return [self, self.analysed_as]
 
-    @property
+    @cached_property
     def analysed_as(self) -> Kind:
         return Vertices(Polytope(self.vertices))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -22,9 +22,10 @@ from filters.model.kinds.base import (
     point_text,
 )
 from filters.model.kinds.polytope import Hull, Vertices
+from filters.model.parametric import ParametricPlant, between
 from filters.model.plant import NormBounded, Plant, Polytope
 from filters.model.rational import rational, rounded
-from filters.model.symbols import alpha, changed, given, n, p
+from filters.model.symbols import SHAPES, alpha, changed, given, n, p
 from lmikit import Array
 
 _SPLIT = 4
@@ -85,18 +86,29 @@ class Bounded(Kind):
         bounded = NormBounded(rounded(left * rational(H1)), H2, rounded(rational(E) * right))
         return Bounded(replace(moved(self.nominal, left, right), uncertainty=bounded))
 
-    @property
+    @cached_property
     def designed_as(self) -> list[Kind]:
         if self.shape == (1, 1):
             return [self, Vertices(Polytope([self.given.at(-1), self.given.at(1)]))]
         return [self]
 
-    @property
+    @cached_property
     def analysed_as(self) -> Kind:
         return self.designed_as[-1]
 
+    @property
+    def as_formulas(self) -> ParametricPlant | None:
+        ends = (self._at(np.full((1, 1), end)) for end in (-1.0, 1.0))
+        return between(list(ends), self.dt) if self.shape == (1, 1) else None
+
+    @property
+    def unsplit(self) -> Kind:
+        return _Unsplit(self.given)
+
     def as_given(self, problem: lk.Problem) -> lk.Problem:
-        plain = {name: given(name)[0] for name, symbol in problem.given.items() if symbol.over}
+        plain = {
+            k: given(k)[0] for k, symbol in problem.given.items() if symbol.over and k in SHAPES
+        }
         if not plain:
             return problem
         (A, C), Gamma = given("A C"), lk.Data("Gamma", over=alpha)
@@ -118,6 +130,18 @@ class Bounded(Kind):
         H1, H2, E = map(rational, vars(self.uncertainty).values())
         change = rational(gamma) * E
         return own | {"A": own["A"] + H1 * change, "C": own["C"] + H2 * change}
+
+
+class _Unsplit(Bounded):
+    """The same plant, whose Γ is never taken apart."""
+
+    @property
+    def whole(self) -> None:
+        return None
+
+    @cached_property
+    def designed_as(self) -> list[Kind]:
+        return [self]
 
 
 def _contractions(rows: int, cols: int, count: int) -> list[Array]:

@@ -71,6 +71,10 @@ class Box(Kind):
     def transformed(self, left: fmpq_mat, right: fmpq_mat) -> Kind:
         return self.hull.transformed(left, right)
 
+    @property
+    def as_formulas(self) -> ParametricPlant:
+        return self.plant
+
     def as_given(self, problem: lk.Problem) -> lk.Problem:
         return self.hull.as_given(problem)
 

@@ -10,8 +10,9 @@ from flint import fmpq_mat
 from scipy.spatial import distance
 
 import lmikit as lk
-from filters.model.kinds.base import SAMPLES, Exactly, Kind, Sample, moved, point_text
+from filters.model.kinds.base import FEW, MANY, SAMPLES, Exactly, Kind, Sample, moved, point_text
 from filters.model.kinds.hull import ExactVertices, extreme
+from filters.model.parametric import ParametricPlant, between
 from filters.model.plant import Plant, Polytope
 from filters.model.rational import rational
 from filters.model.symbols import alpha
@@ -22,7 +23,11 @@ class Vertices(Kind):
     """A Polytope. Its vertices are always among its samples, however many there are."""
 
     name, over = "polytope", alpha
-    parametrisations = ("full order", "dilated", "finite frequency")
+
+    def __init__(self, given: Any) -> None:
+        super().__init__(given)
+        few = ("full order", "dilated", "finite frequency")
+        self.parametrisations = few if len(self.vertices) <= MANY else ("constant slack",)
 
     def points(self, count: int = SAMPLES) -> list[Array]:
         inner = islice(_weights(len(self.vertices), count), max(count - 2, 1))
@@ -64,6 +69,14 @@ class Vertices(Kind):
 
     def transformed(self, left: fmpq_mat, right: fmpq_mat) -> Kind:
         return Vertices(Polytope([moved(vertex, left, right) for vertex in self.vertices]))
+
+    @property
+    def as_formulas(self) -> ParametricPlant | None:
+        return (
+            between([self._at(row) for row in self.whole], self.dt)
+            if len(self.vertices) <= FEW
+            else None
+        )
 
     def data(self, problem: lk.Problem) -> dict[str, Any]:
         return self.given.matrices
