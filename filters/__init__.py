@@ -1,6 +1,6 @@
 """Robust H2/H∞ filter design on top of lmikit."""
 
-from filters.bounds.upper import Analysis, analyze
+from filters.bounds.analysis import Analysis, analyze
 from filters.designing.design import design
 from filters.designing.result import Design
 from filters.designing.tradeoff import Tradeoff, tradeoff

@@ -1,6 +1,8 @@
 """The filter commands of `lmikit`."""
 
 import re
+import sys
+from contextlib import redirect_stdout
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
@@ -46,10 +48,20 @@ def _plant_files(path: Path) -> list[Path]:
     "--out", metavar="FILE", help="Save the filter, as .json (with its bounds), .mat or .npz."
 )
 @click.option("--report", metavar="FILE.html", help="Write one page with the filter and its plots.")
+@click.option(
+    "--proof", metavar="FILE", help="Save the proof as JSON, for the program of `lmikit checker`."
+)
+@click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="Stop with the best filter proved by then."
+)
+@click.option(
+    "--verbose", is_flag=True, help="Print each stage and the solver's own output, on stderr."
+)
 @solver_option
 def design_command(
-    file: str, as_json: bool, out: str | None, report: str | None, solver: str | None
-) -> None:
+    file: str, as_json: bool, out: str | None, report: str | None, proof: str | None,
+    time_limit: float | None, verbose: bool, solver: str | None,
+) -> None:  # fmt: skip
     """Design a filter from a TOML file, or from a name that `lmikit examples` lists.
 
     Exits with 0 for a filter, 1 for no filter and 2 for bad input.
@@ -63,10 +75,13 @@ def design_command(
     if report:
         check_output(report, *inputs, *filter(None, [out]))
         optional("matplotlib", "plot")
-    if solver:
-        arguments["solver"] = solver
+    if proof:
+        check_output(proof, *inputs, *filter(None, [out, report]))
+    options = {"solver": solver, "time_limit": time_limit, "verbose": verbose or None}
+    arguments |= {name: value for name, value in options.items() if value is not None}
     try:
-        result = design(**arguments)
+        with redirect_stdout(sys.stderr):
+            result = design(**arguments)
     except (InfeasibleError, lk.SolverError) as error:
         if as_json and not isinstance(error, lk.ModelError):
             echo_json({"status": status_of(error), "filter": None, "message": str(error)})
@@ -79,6 +94,9 @@ def design_command(
         save_data(out, result.to_dict())
     elif out:
         result.filter.save(out)
+    if proof:
+        result.proof.save(proof)
+        click.echo(f"proof: {result.proof}", err=as_json)
     if report:
         write_file(report, html_report(result, path.name, _curve(result, arguments)))
 
@@ -88,7 +106,9 @@ def _curve(result: Design, arguments: dict[str, Any]) -> Tradeoff | None:
     if result.bounds.h2 is None or result.bounds.hinf is None or result.method == "riccati":
         return None
     options = {
-        k: v for k, v in arguments.items() if k not in ("minimize", "h2", "hinf", "refine", "order")
+        k: v
+        for k, v in arguments.items()
+        if k not in ("minimize", "h2", "hinf", "refine", "order", "verbose")
     }
     try:
         return tradeoff(points=6, **options)

@@ -35,12 +35,6 @@ def examples(request):
     return lambda count: count * (20 if request.config.getoption("--long") else 1)
 
 
-@pytest.fixture(autouse=True)
-def brief_splitting(monkeypatch):
-    """Split for less long than users do. A test that needs the tolerance met gives its own time."""
-    monkeypatch.setattr("filters.bounds.upper.PATIENCE", 2.0)
-
-
 @pytest.fixture(scope="session")
 def bounded_real():
     n, m, p = lk.dims("n m p")

@@ -67,7 +67,8 @@ def error(p, f, output, inputs, is_assumed, dt):
     A = np.block([[p.A, corner], [f.B @ p.C, f.A]])
     system = A, np.vstack([B, drive]), np.hstack([L - D @ p.C, -C]), direct
     if is_assumed:
-        system, seen = digits.stable_part(*system, dt)
+        edge = min(Fraction(1, 10**4), Fraction(float(digits.margin(f.A, dt))) / 2)
+        system, seen = digits.stable_part(*system, dt, edge)
         assert seen <= 1e-8
     return system
 

@@ -31,8 +31,10 @@ LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 ROOMS = [
     "errors",
     "model",
+    "numerics",
     "sampled",
     "theorems",
+    "proposing",
     "bounds",
     "designing",
     "plots",

@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import lmikit as lk
-from filters.bounds.solve import Solve
-from filters.bounds.upper import TOLERANCE, prove
+from filters.bounds.analysis import TOLERANCE, effort_for
+from filters.bounds.budget import Budget
+from filters.bounds.certify import Certifier
 from filters.errors import InfeasibleError
 from filters.model import AnyPlant, Bounds, Filter, check_specification, kind_of
 from filters.model.inputs import plain_filter
 from filters.model.specification import REQUIREMENTS
 from filters.sampled.error_system import check_fit, with_h2_estimate
-from filters.sampled.verification import Verification, verify
+from filters.sampled.estimates import designed
+from filters.sampled.modes import with_fixed_modes
+from filters.sampled.verification import Verification, confirm, verify
 from lmikit.printing import format_table
 
 
@@ -58,7 +61,10 @@ def assess(
     channels = frozenset(["hinf", "h2"] if has_h2 else ["hinf"])
     posed = replace(spec, degree=max(spec.degree + 1, 2), implied=channels)
     try:
-        analysis = prove(kind, filter, posed, Solve(solver=solver), TOLERANCE)
+        effort = effort_for(TOLERANCE, None)
+        analysis = Certifier(
+            with_fixed_modes(kind, designed(posed)), filter, posed, Budget(solver=solver), effort
+        ).certified()
     except (InfeasibleError, lk.SolverError):
         analysis = None
     bounds = analysis.bounds if analysis else Bounds()
@@ -66,4 +72,5 @@ def assess(
     passed = kind.is_certain or (analysis is not None and bounds.meets(spec))
     doubt = "passes on the samples, but that could not be proved for all plants"
     verdict = f"The filter {'meets its requirements' if passed else doubt}."
-    return Assessment(sampled, analysis.verify() if analysis else None, bounds, passed, verdict)
+    proved = confirm(kind.given, filter, bounds, posed) if analysis else None
+    return Assessment(sampled, proved, bounds, passed, verdict)

@@ -9,8 +9,9 @@ from itertools import takewhile
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.scaling import kalman_covariance, kalman_gain, root_of, state_scaling
+from filters.bounds.scaling import kalman_covariance, kalman_gain, state_scaling
 from filters.model import Filter, Kind, Plant, Specification, kind_of
+from filters.numerics.equations import root_of
 from filters.sampled.cancellation import connect
 from filters.theorems import restated
 from filters.theorems.common import data_for

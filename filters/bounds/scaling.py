@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from filters.model import Kind, Specification, rational
+from filters.numerics.equations import root_of
 from lmikit import Array, oracles
 from lmikit.timebase import is_discrete
 
@@ -19,14 +20,6 @@ _DITHER, _QUIET = 1e-12, 1e-4
 """The share of noise that makes the Riccati equation regular, and the least noise it is a share of."""
 _MIXED = 30
 """Coordinates whose condition is above this are tried before the plant's own."""
-
-
-def root_of(covariance: Array, floor: float = _FLOOR) -> Array:
-    """Return a nonsingular T with T·Tᵀ near a covariance, whatever the units of its entries."""
-    spread = np.sqrt(np.abs(covariance.diagonal()))
-    spread = np.where(spread > 0, spread, spread[spread > 0].min() if spread.any() else 1)
-    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    return spread[:, None] * (vectors * np.sqrt(np.maximum(values, floor))) @ vectors.T
 
 
 def mixing(T: Array) -> float:
@@ -70,11 +63,13 @@ def state_scaling(plant: Kind, spec: Specification, as_observer: bool) -> tuple[
             )
             rows = np.sqrt(np.where(sensor.diagonal() > 0, sensor.diagonal(), 1))
             sensor = sensor / np.outer(rows, rows) + _DITHER * np.eye(len(C))
-            root = root_of(kalman_covariance(A, C / rows[:, None], noise, sensor, plant.dt))
+            root = root_of(kalman_covariance(A, C / rows[:, None], noise, sensor, plant.dt), _FLOOR)
             needed = mixing(root) > _MIXED
         else:
             root = root_of(oracles.gramian(A, noise, dt=plant.dt), _STATE_FLOOR)
-            needed = mixing(root_of(oracles.gramian(A, np.eye(len(A)), dt=plant.dt))) > _MIXED
+            needed = (
+                mixing(root_of(oracles.gramian(A, np.eye(len(A)), dt=plant.dt), _FLOOR)) > _MIXED
+            )
     except (np.linalg.LinAlgError, ValueError):
         return None
     return (units[:, None] * root, needed) if np.isfinite(root).all() else None

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lmikit as lk
+from filters.bounds.certify import Certifier, Effort
 from filters.bounds.scaling import state_scaling
-from filters.bounds.upper import prove
 from filters.designing.coordinates import Coordinates, excited_states
 from filters.designing.draft import Draft, Way, drafted
 from filters.designing.result import Design
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
 from filters.model import Kind, Specification
+from filters.model.notes import Note
 from filters.sampled.estimates import completed
 from filters.theorems.common import Posed
 from lmikit import oracles
@@ -77,11 +78,12 @@ def with_its_loss(result: Design | None, optimum: Draft) -> Design | None:
     if result is None or _cost(result) <= optimum.cost * (1 + _UNNOTICED):
         return result
     note = (
-        f"The LMIs reach {result.specification.minimize} = {optimum.cost:.5g}, but only for a filter "
-        f"that floats cannot hold. So that was given up, and the bound is {_cost(result):.5g}."
+        f"The LMIs reach {result.specification.minimize} = {optimum.cost:.5g}, but that could not "
+        f"be proved for a filter's floats. So it was given up, and the bound is {_cost(result):.5g}."
     )
     return result.noting(
-        *[note] * (_cost(result) > optimum.cost * _BACK_OFF[1]), optimum=optimum.cost
+        *[Note("given up", note)] * (_cost(result) > optimum.cost * _BACK_OFF[1]),
+        optimum=optimum.cost,
     )
 
 
@@ -136,10 +138,14 @@ def _analysed(draft: Draft) -> Design | None:
     f = completed(plant, draft.filter, spec)
     required = replace(spec, minimize=None, degree=spec.degree + 1, **vars(claimed))
     try:
-        analysis = prove(plant, f, required, draft.task.solve)
+        found = Certifier(plant, f, required, draft.task.budget, Effort()).certified()
     except (InfeasibleError, lk.SolverError):
         return None
-    return draft.as_design(f, claimed, analysis.notes) if analysis.bounds.meets(required) else None
+    return (
+        draft.as_design(f, claimed, found.parts, found.notes)
+        if found.bounds.meets(required)
+        else None
+    )
 
 
 def in_good_coordinates(

@@ -47,7 +47,7 @@ class Coordinates(NamedTuple):
         A, C, C2 = (M * left for M in (right * rational(f.A), rational(f.C), rational(f.C2)))
         return replace(f, A=rounded(A), B=B, C=rounded(C), C2=rounded(C2))
 
-    def holds(self, posed: Posed, solution: lk.Solution, plant: Kind, f: Filter) -> bool:
+    def checked(self, posed: Posed, solution: lk.Solution, plant: Kind, f: Filter) -> lk.Solution:
         """Check a solution in its LMIs, with the user's plant and this filter put into them."""
         problem = changed(posed.problem, posed.changes)
         if (states := self.states) is not None:
@@ -55,7 +55,9 @@ class Coordinates(NamedTuple):
             f = replace(f, A=A, B=f.B[states], C=f.C[:, states], C2=f.C2[:, states])
         if self.T is not None:
             problem = restated.in_coordinates(problem)
-        return restated.holds(problem, solution, posed.data | {"T": self.T}, self.part_of(plant), f)
+        return restated.solved(
+            problem, solution, posed.data | {"T": self.T}, self.part_of(plant), f
+        )[2]
 
 
 def excited_states(plant: Plant, spec: Specification) -> Array | None:

@@ -1,32 +1,33 @@
 """Design a filter, and return it only if its bounds are proved for its floats."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 import lmikit as lk
-from filters.bounds.solve import Solve
-from filters.bounds.upper import TOLERANCE
-from filters.designing import refinement
-from filters.designing.carried import carrying
-from filters.designing.choice import best_proved, candidates, with_its_loss
-from filters.designing.conflict import explain_conflict
-from filters.designing.draft import Method, Way
+from filters.bounds.budget import Budget
+from filters.designing.candidates import Outcome, is_better
+from filters.designing.draft import Method
 from filters.designing.known_inputs import for_the_user
-from filters.designing.methods.auto import PLAINER, is_finite_frequency_case, is_worth_more
+from filters.designing.methods.auto import is_finite_frequency_case, is_worth_more
 from filters.designing.methods.table import METHODS
+from filters.designing.plan import Search, planned
+from filters.designing.reduction import Reduction, seen_part, with_internal_model
 from filters.designing.result import Design
-from filters.designing.slowing import slowed, speed_notes
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
 from filters.model import AnyPlant, Kind, Specification, check_specification, kind_of
 from filters.model.inputs import count_inputs, without_inputs
-from filters.sampled.cancellation import is_observer
+from filters.model.notes import Note
+from filters.proposing.speed import FAST, speed_ratio
+from filters.sampled.cancellation import needs_cancelling
 from filters.sampled.estimates import designed
-from filters.sampled.modes import known_modes
+from filters.sampled.modes import with_fixed_modes
 from lmikit.regions import Region
 
 
@@ -56,8 +57,9 @@ def design(
     `minimize` is "h2", "hinf" or None. By default it is "h2", but "hinf" for the method
     "finite_frequency" and for a band with no `hinf` bound. `h2` is a norm, not squared.
 
-    `refine` improves the filter locally and proves its bounds anew, and `order` does so for a filter
-    of fewer states. With either, `time_limit` ends that work, and the first design always finishes.
+    The default method proposes filters from Riccati equations and LMIs, improves the best by descent,
+    and proves it. `refine` does that for a paper's method too, and works longer for a tight bound. `order`
+    asks for fewer states. With either, `time_limit` ends that work, and the first design always finishes.
 
     The result's `notes` say what was assumed or given up. Raises InfeasibleError if every candidate
     of this method was proved infeasible, SolverError if no filter was found otherwise, and
@@ -81,93 +83,82 @@ def design(
     if feedthrough is None:
         spec = replace(spec, feedthrough=_has_feedthrough(kind, spec, method))
     order, states = _checked_order(kind, order, refine), len(kind.nominal.A)
-    solve = Solve.within(time_limit, solver, verbose, solver_options, limits)
-    solve.admit(kind, copies=1 if method == "riccati" or kind.is_certain else 2)
+    budget = Budget.within(time_limit, solver, verbose, solver_options, limits)
+    budget.admit(kind)
     cancels = bool(count_inputs(plant)) and kind.is_certain and order in (None, states)
-    task = Task(kind_of(without_inputs(plant)) if cancels else kind, spec, solve)
-    result = _Designer(method, method_options, refine, order).of_any_plant(task)
-    notes = speed_notes(kind, result.filter, is_late=solve.is_late and method == "auto")
-    if method == "auto" and kind.is_certain and not (refine or order):
-        notes += _unless_an_observer(task.plant, result)
-    return for_the_user(plant, result.noting(*notes), cancels=cancels)
-
-
-@dataclass(frozen=True)
-class _Designer:
-    """A method with its options, and how its filter is to be improved."""
-
-    method: str
-    options: Mapping[str, Any]
-    refine: bool
-    order: int | None
-
-    def of_any_plant(self, task: Task) -> Design:
-        """Return the design, with a first stage for any modes that are known but not stable."""
-        if self.method != "auto":
-            return self.directly(task)
-        if task.plant.is_certain:
-            return self._of_a_certain_plant(task)
-        return self._carrying(task) or self.directly(task)
-
-    def _of_a_certain_plant(self, task: Task) -> Design:
-        if not is_worth_more(task.plant, task.asked):
-            return self.directly(task)
-        # An observer cancels those modes too, with fewer states. Only a band makes it much worse.
-        try:
-            observer = self.directly(task)
-        except (InfeasibleError, lk.SolverError):
-            if result := self._carrying_if_it_can(task):
-                return result
-            raise
-        other = self._carrying_if_it_can(task) if task.asked.minimize and task.asked.band else None
-        cost = observer.bounds.cost(task.asked)
-        return other if other and other.bounds.cost(task.asked) < PLAINER * cost else observer
-
-    def _carrying_if_it_can(self, task: Task) -> Design | None:
-        with suppress(lk.LMIError):
-            return self._carrying(task)
-        return None
-
-    def _carrying(self, task: Task) -> Design | None:
-        if (basis := known_modes(task.plant, designed(task.asked))) is None:
-            return None
-        count = basis.shape[1]
-        if self.order is not None and self.order <= count:
-            raise lk.ModelError(
-                f"order is {self.order}, but the modes that are not stable take {count} of the "
-                "filter's states, and it needs one more. Raise the order, or leave it out."
+    task = Task(kind_of(without_inputs(plant)) if cancels else kind, spec, budget)
+    with budget.shown(), lk.blas_threads(), np.errstate(all="ignore"):
+        task = (
+            replace(task, plant=with_fixed_modes(task.plant, designed(spec)))
+            if method == "auto"
+            else task
+        )
+        best = _best(task, method, method_options, refine, order)
+    notes = list(budget.notes)
+    if (ratio := speed_ratio(kind, best.design.filter)) > FAST:
+        notes.append(
+            Note(
+                "speed",
+                f"The fastest pole is {ratio:.2g} times the plant's. A bounded region would hold it.",
             )
-        inner = replace(self, order=self.order and self.order - count)
-        tolerance = TOLERANCE if self.refine or self.order else None
-        return carrying(task, basis, inner.directly, tolerance)
+        )
+    if method == "auto" and kind.is_certain and not (order or best.is_observer):
+        notes.append(
+            Note(
+                "estimate",
+                "This filter is no observer of the whole state, so its state is no estimate of x.",
+            )
+        )
+    return for_the_user(
+        plant, replace(best.design.noting(*notes), log=tuple(budget.record.log)), cancels=cancels
+    )
 
-    def directly(self, task: Task) -> Design:
-        """Return the method's design for the plant as it stands."""
-        order = None if self.order == len(task.plant.nominal.A) else self.order
-        chosen, improves = METHODS[self.method], self.refine or order is not None
-        first = replace(task, solve=task.solve.unhurried()) if improves else task
-        chosen.check(first)
 
-        def ways(asked: Specification) -> list[Way]:
-            return chosen.ways(replace(first, asked=asked), **self.options)
-
-        def attempt(asked: Specification) -> Design:
-            return _proved(ways(asked), asked, first.solve, is_slowed=self.method == "auto")
-
+def _best(
+    task: Task, method: str, options: Mapping[str, Any], refine: bool, order: int | None
+) -> Outcome:
+    """Run the plan for each reduction of the plant that can help, and return the best outcome."""
+    best, errors, spec = None, [], task.asked
+    for reduction in _reductions(task, method, order):
         try:
-            result = attempt(task.asked)
-        except InfeasibleError as error:
-            if error.requirements:
-                raise
-            raise explain_conflict(task.plant, task.asked, self.method, ways, attempt) from None
-        if improves:
-            return refinement.refine(task, result, order)
-        return refinement.polished(task, result) if self.method == "auto" else result
+            METHODS[method].check(replace(task, plant=reduction.plant))
+            is_cut = (
+                order is not None and order < len(reduction.plant.nominal.A) + reduction.carried
+            )
+            outcome = planned(
+                Search(task, reduction, method, options, refine, order if is_cut else None)
+            )
+        except (InfeasibleError, lk.SolverError) as error:
+            errors.append(error)
+            continue
+        best = outcome if best is None or is_better(outcome, best) else best
+        # An observer cancels the modes too, with fewer states. Only a band makes it much worse.
+        if not (spec.minimize and spec.band):
+            break
+    if best is None:
+        raise errors[0]
+    return best
 
 
-def _unless_an_observer(plant: Kind, result: Design) -> tuple[str, ...]:
-    note = "This filter is no observer, as the best one found does worse. So its state is no estimate of x."
-    return () if is_observer(plant.nominal, result.filter) else (note,)
+def _reductions(task: Task, method: str, order: int | None) -> Iterator[Reduction]:
+    seen = seen_part(task) if method == "auto" else Reduction(task.plant)
+    if method != "auto" or seen.plant.is_certain:
+        if (order or np.inf) < len(seen.plant.nominal.A) and needs_cancelling(seen.plant.nominal):
+            raise lk.ModelError(
+                "order= needs a stable plant, as the filter must copy every unstable mode."
+            )
+        yield seen
+        with suppress(lk.LMIError):
+            if method == "auto" and is_worth_more(seen.plant, task.asked):
+                yield from filter(None, [with_internal_model(task, seen)])
+        return
+    reduction = with_internal_model(task, seen) or seen
+    if order is not None and order <= reduction.carried:
+        raise lk.ModelError(
+            f"order is {order}, but the modes that are not stable take {reduction.carried} of the "
+            "filter's states, and it needs one more. Raise the order, or leave it out."
+        )
+    yield reduction
 
 
 def _has_feedthrough(plant: Kind, spec: Specification, method: str) -> bool:
@@ -199,18 +190,3 @@ def method_for(name: Any, options: Mapping[str, Any]) -> Method:
         hint = f'It belongs to method="{owners[0]}".' if owners else lk.suggest(option, known)
         raise lk.ModelError(f'design with the method "{name}" has no argument "{option}". {hint}')
     return METHODS[name]
-
-
-def _proved(ways: list[Way], spec: Specification, solve: Solve, *, is_slowed: bool) -> Design:
-    """Return the best design of some ways that is proved for its floats."""
-    if is_slowed:
-        result = slowed(ways, spec)
-    else:
-        found = candidates(ways, spec)
-        result = with_its_loss(best_proved(found), found[0].draft)
-    if result is None:
-        raise solve.undecided(
-            "The LMIs were solved, but their bounds could not be proved for the filter's floats.",
-            "Try a bounded region, looser requirements, or better state coordinates.",
-        )
-    return result

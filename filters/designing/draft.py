@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import lmikit as lk
+from filters.bounds.evidence import Evidence
+from filters.bounds.question import Proved, Start
+from filters.bounds.splitting import Part, Parts
 from filters.designing.coordinates import Coordinates
 from filters.designing.result import Design
 from filters.designing.task import Task
@@ -14,7 +18,7 @@ from filters.model import Bounds, Filter, Specification
 from filters.sampled import cancellation
 from filters.sampled.estimates import completed, designed, estimate_notes
 from filters.sampled.leak import leak_bounds
-from filters.sampled.verification import tested
+from filters.sampled.verification import passes
 from filters.theorems.common import Posed
 
 _CONVERGED = 5e-4
@@ -42,28 +46,34 @@ class Draft:
     @property
     def has_converged(self) -> bool:
         """Whether the solver's multipliers suggest that the cost is at the optimum."""
-        return self.is_within(_CONVERGED)
+        return self.task.budget.is_rough or self.is_within(_CONVERGED)
 
     def is_within(self, share: float) -> bool:
         """Tell whether they suggest that the objective is within this share of it."""
         value, gap = self.solution.value, self.solution.gap_estimate
         return value is not None and gap is not None and gap <= share * value
 
-    def as_design(self, filter: Filter, bounds: Bounds, notes: tuple[str, ...] = ()) -> Design:
+    def as_design(
+        self, filter: Filter, bounds: Bounds, parts: Parts, notes: tuple[str, ...]
+    ) -> Design:
         """Return the design of a completed filter whose bounds were proved."""
         plant, spec, (problem, data, *_) = self.task.plant, self.task.asked, self.posed
         notes = (*notes, *estimate_notes(plant, filter, spec))
-        proof = problem, data, self.solution
-        return Design(plant.given, spec, filter, bounds, self.method, *proof, self.details, notes)
+        lmis = self.method, problem, data, self.solution
+        return Design(
+            plant.given,
+            spec,
+            filter,
+            bounds,
+            *lmis,
+            self.details,
+            notes,
+            Evidence(plant.given, filter, parts),
+        )
 
-    @property
+    @cached_property
     def proved(self) -> Design | None:
         """The design, if the LMIs' own certificate holds for these floats, and sampling agrees."""
-        if "_proved" not in vars(self):
-            vars(self)["_proved"] = self._prove()
-        return vars(self)["_proved"]
-
-    def _prove(self) -> Design | None:
         if not self.posed.changes:
             return None
         spec, plant, posed = self.task.asked, self.task.plant, self.posed
@@ -83,16 +93,18 @@ class Draft:
                 posed = posed._replace(data=posed.data | {"gamma": level})
         if mismatch > cancellation.MISMATCH or not bounds.meets(spec):
             return None
-        if not self.coordinates.holds(posed, self.solution, plant, f):
+        certificate = self.coordinates.checked(posed, self.solution, plant, f)
+        if not (certificate.ok and passes(plant, f, bounds, spec)):
             return None
-        if not tested(plant, f, bounds, spec, searches=False):
-            return None
-        return self.as_design(f, bounds, cancellation.assumption(mismatch))
+        part = Part(
+            None, Proved(certificate=certificate, start=Start(cancellation.observer_frame(f), leak))
+        )
+        return self.as_design(f, bounds, {"design": [part]}, cancellation.assumption(mismatch))
 
 
 def drafted(task: Task, method: str, posed: Posed, coordinates: Coordinates) -> Draft:
     """Return a theorem's filter, not yet proved, or raise InfeasibleError or SolverError."""
-    solution = task.solve.point(posed.problem, posed.data, method)
+    solution = task.budget.point(posed.problem, posed.data, method)
     try:
         f, bounds = posed.recover(solution)
     except np.linalg.LinAlgError:

@@ -7,9 +7,11 @@ import numpy as np
 import lmikit as lk
 from filters.designing.result import Design
 from filters.model import AnyPlant, Filter, Plant, kind_of, rational, rounded
+from filters.model.filter import knowing
 from filters.model.inputs import count_inputs, with_inputs
+from filters.model.notes import Note
 from filters.sampled.cancellation import MISMATCH, observer_mismatch
-from filters.sampled.verification import tested
+from filters.sampled.verification import passes
 from lmikit import Array
 
 
@@ -21,15 +23,21 @@ def for_the_user(plant: AnyPlant, result: Design, *, cancels: bool) -> Design:
     if not cancels:
         f = with_inputs(result.filter, count_inputs(plant))
         note = "The bounds count each known input as one more disturbance of unit size."
-        notes = (*result.notes, *[note] * (f.Bu is not None))
-        return replace(result, plant=plant, filter=f, details=details, notes=notes)
+        notes = (*result.notes, *[Note("input", note)] * (f.Bu is not None))
+        return replace(result, plant=plant, filter=knowing(f, plant), details=details, notes=notes)
     f = _cancelling(plant.nominal, result.filter)
-    if not tested(kind_of(plant), f.stacked, result.bounds, result.specification, searches=False):
+    if not passes(kind_of(plant), f.stacked, result.bounds, result.specification):
         raise lk.SolverError(
             "The filter's floats cannot cancel the known input within its bounds. Hold its gain with "
             "a bounded region, or rescale u."
         )
-    return replace(result, plant=plant, filter=f, details=details)
+    outside = (
+        "The proof is for u = 0. That the filter cancels the known input u was tested, and is not proved.",
+    )
+    evidence = result.evidence and result.evidence._replace(outside=outside)
+    return replace(
+        result, plant=plant, filter=knowing(f, plant), details=details, evidence=evidence
+    )
 
 
 def _cancelling(plant: Plant, f: Filter) -> Filter:

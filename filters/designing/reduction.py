@@ -1,72 +1,59 @@
-"""Design for a plant with known modes that are not stable, by a filter that carries them.
+"""Reduce a plant with modes that are not stable to one that the usual methods take.
 
-Let A·V = V·Λ, with C·V and L·V the same for every plant. A first stage â' = Λ â + K (y - C V â)
-follows those modes. What it leaves, x - V â, is a stable plant with A - V K C and B - V K D, which the
-usual methods take. Every filter whose error is finite has this form, so nothing is lost.
+A mode that neither y nor z sees is left out. For the others, let A·V = V·Λ, with C·V and L·V the same for
+every plant. A first stage â' = Λ â + K (y - C V â) is an internal model of them. What it leaves, x - V â,
+is a stable plant with A - V K C and B - V K D. Every filter whose error is finite has this form, so nothing
+is lost.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.scaling import kalman_covariance, kalman_gain
-from filters.bounds.upper import is_about_tightness, prove
-from filters.designing.result import Design, reproved
-from filters.designing.slowing import plant_speed
 from filters.designing.task import Task
-from filters.errors import InfeasibleError
-from filters.model import Filter, Kind, Plant, Specification, kind_of
-from filters.model.plant import Matrices
+from filters.model import Filter, Kind, Plant
+from filters.numerics.equations import System
+from filters.proposing.observers import injected, kalman_gain, with_regular_noise
+from filters.proposing.speed import plant_speed
+from filters.sampled.estimates import designed
+from filters.sampled.modes import known_modes, without_hidden_modes
 from lmikit import Array, lemmas, oracles
 from lmikit.regions import Disk, HalfPlane
 
-_MARGINS = (1.0, 0.999)
-"""The shares of each requirement that are designed for, in turn, until the second proof meets it."""
-_INNER = 2 / 3
-"""The share of the time for a refinement behind the first stage. The rest is for the second proof."""
 _SPEEDS = (1, 2, 1 / 2, 4, 1 / 4, 8, 1 / 8)
-_DITHER = 1e-6
+_ROUNDING = 1e-13
 _STILL = 1e-2
-"""A pole of the dithered Kalman filter below this share of the fastest belongs to no real noise."""
+"""A pole of the dithered Kalman filter below this fraction of the fastest belongs to no real noise."""
 
 
-def carrying(
-    task: Task, basis: Array, design: Callable[[Task], Design], tolerance: float | None
-) -> Design:
-    """Return the design for a plant, from that of the stable plant which a first stage leaves."""
-    plant, asked = task.plant, task.asked
-    gain = _first_gain(task, basis)
+class Reduction(NamedTuple):
+    """The plant for which filters are proposed, and the way from such a filter to the user's plant."""
 
-    def injected(own: Matrices) -> Matrices:
-        pairs = {"A": "C", "B": "D", "B2": "D2", "H1": "H2"}
-        return own | {k: own[k] - basis @ gain @ own[y] for k, y in pairs.items() if k in own}
+    plant: Kind
+    lifted: Callable[[Filter], Filter] = lambda f: f
+    carried: int = 0
+    """The number of states of the internal model."""
 
-    inner = kind_of(plant.given.mapped(injected))
-    for margin in _MARGINS[: 1 + bool(set(asked.requirements) - {"region"})]:
-        levels = {k: margin * getattr(asked, k) for k in asked.requirements if k != "region"}
-        solve = task.solve.share(_INNER) if tolerance else task.solve
-        start = design(Task(inner, replace(asked, **levels), solve))
-        f = _joined(plant.nominal, basis, gain, start.filter)
-        posed = replace(asked, degree=asked.degree + 1)
-        try:
-            analysis = prove(plant, f, posed, task.solve, tolerance, must_finish=True)
-        except InfeasibleError:
-            # That speaks of this filter's floats, and not of the plant.
-            break
-        given = replace(start, plant=plant.given, specification=asked)
-        if result := reproved(given, analysis):
-            details = {k: v for k, v in result.details.items() if k != "start"}
-            notes = (
-                *analysis.notes,
-                *(note for note in start.notes if not is_about_tightness(note)),
-            )
-            return replace(result, notes=notes, details=details | {"carried": len(gain)})
-    raise task.solve.undecided(
-        "A filter was found, but its bounds could not be proved with the modes that it carries.",
-        "Its gain may be too high for floats: try a bounded region, or more measurement noise.",
+
+def seen_part(task: Task) -> Reduction:
+    """Return the plant without the modes that are not stable and that no signal shows."""
+    return Reduction(without_hidden_modes(task.plant, designed(task.asked)))
+
+
+def with_internal_model(task: Task, seen: Reduction) -> Reduction | None:
+    """Return the stable plant that a first stage leaves, or None if the plant needs none."""
+    if (basis := known_modes(seen.plant, designed(task.asked))) is None:
+        return None
+    gain = _first_gain(replace(task, plant=seen.plant), basis)
+    return Reduction(
+        injected(seen.plant, basis @ gain),
+        partial(_joined, seen.plant.nominal, basis, gain),
+        len(gain),
     )
 
 
@@ -86,12 +73,15 @@ def _first_gain(task: Task, basis: Array) -> Array:
     """Return a K that makes the modes about as fast as the nominal Kalman filter's, in any region."""
     plant, spec, dt = task.plant.nominal, task.asked, task.plant.dt
     motion, seen = basis.T @ plant.A @ basis, plant.C @ basis
-    noise, sensor = _covariances(plant, spec)
-    with suppress(np.linalg.LinAlgError, ValueError):
-        for rate in _decay_rate(task.plant, noise, sensor) / 2 * np.array(_SPEEDS):
+    # Balancing would take an entry that is only rounding at its word.
+    motion *= np.abs(motion) > _ROUNDING * np.abs(basis.T) @ np.abs(plant.A) @ np.abs(basis)
+    sensors = with_regular_noise(plant, spec)
+    with suppress(np.linalg.LinAlgError):
+        for rate in _decay_rate(task.plant, sensors) / 2 * np.array(_SPEEDS):
             # With no process noise, the Riccati equation mirrors the poles in the shifted edge.
             shifted = motion * np.exp(rate) if dt else motion + rate * np.eye(len(motion))
-            gain = _kalman_gain(shifted, seen, 0 * motion, sensor, dt) / np.exp(rate * bool(dt))
+            quiet = sensors._replace(A=shifted, B=0 * sensors.B[: len(motion)], C=seen)
+            gain = kalman_gain(quiet) / np.exp(rate * bool(dt))
             closed = motion - gain @ seen
             is_held = spec.region is None or oracles.poles_in_region(closed, spec.region)
             if is_held and oracles.is_stable(closed, dt=dt):
@@ -101,27 +91,13 @@ def _first_gain(task: Task, basis: Array) -> Array:
     lmis = [X > 0]
     for part in (spec.region & stable if spec.region else stable).parts:
         lmis.append(lemmas.pole_region_matrix(X, X @ motion - F @ seen, part.L, part.M) < 0)
-    solution = task.solve.point(lk.Problem(lmis), {}, "auto")
+    solution = task.budget.point(lk.Problem(lmis), {}, "auto")
     return np.linalg.solve(solution["X"], solution["F"])
 
 
-def _covariances(plant: Plant, spec: Specification) -> tuple[Array, Array]:
-    """Return those of the process and the sensors, each made regular."""
-    B, D = (plant.B2, plant.D2) if spec.has_h2 or not spec.has_hinf else (plant.B, plant.D)
-    own = np.sum(B**2, axis=1)
-    noise = B @ B.T + _DITHER**2 * np.diag(np.where(own > 0, own, own[own > 0].min(initial=1)))
-    sizes = np.sum(D**2, axis=1) + np.sum((plant.C @ B) ** 2, axis=1) * ~D.any(axis=1)
-    return noise, D @ D.T + np.diag(np.where(sizes > 0, _DITHER * sizes, 1))
-
-
-def _kalman_gain(A: Array, C: Array, noise: Array, sensor: Array, dt: object) -> Array:
-    return kalman_gain(A, C, kalman_covariance(A, C, noise, sensor, dt), sensor, dt)
-
-
-def _decay_rate(plant: Kind, noise: Array, sensor: Array) -> float:
+def _decay_rate(plant: Kind, sensors: System) -> float:
     """Return a middle rate of the nominal Kalman filter, per sample in discrete time."""
-    A, C = plant.nominal.A, plant.nominal.C
-    poles = np.linalg.eigvals(A - _kalman_gain(A, C, noise, sensor, plant.dt) @ C)
+    poles = np.linalg.eigvals(sensors.A - kalman_gain(sensors) @ sensors.C)
     rates = np.minimum(-np.log(np.maximum(np.abs(poles), _STILL)), 1) if plant.dt else -poles.real
     rates = rates[rates > _STILL * rates.max()]
     middle = float(np.exp(np.log(rates).mean())) if len(rates) else 0.0

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from html import escape
 from typing import Any
 
 import lmikit as lk
+from filters.bounds.evidence import Evidence, proof_of
 from filters.bounds.lower import lower_bound
-from filters.bounds.upper import Analysis
+from filters.designing.baseline import Baseline, baseline_of
 from filters.model import SAMPLES, AnyPlant, Bounds, Filter, Specification, kind_of
 from filters.model.inputs import plain_filter
 from filters.sampled.verification import Verification, confirm
@@ -32,17 +34,30 @@ class Design:
     """What the method chose or found besides, such as `lambdas`."""
     notes: tuple[str, ...] = ()
     """What was assumed or given up, and what an estimate is that has no bound."""
+    evidence: Evidence | None = None
+    """The certificates of all parts, from which `proof` is built."""
+    log: tuple[lk.LogEntry, ...] = ()
+    """The stages that ran, each with its `stage`, `result` and `seconds`."""
 
-    @property
+    @cached_property
+    def proof(self) -> lk.Proof:
+        """The certificates of every part, for the stand-alone checker, and a list of what is assumed."""
+        return proof_of(self.evidence, self.specification, self.bounds, self.notes)
+
+    @cached_property
+    def baseline(self) -> Baseline | None:
+        """The nominal Kalman filter or H∞ observer with its worst value on the samples, or None."""
+        return baseline_of(self.plant, self.specification)
+
+    @cached_property
     def lower_bound(self) -> float | None:
         """A value of the minimised norm that no filter with this feedthrough can beat, of any order.
 
         It is None if nothing was minimised, and is computed on first use.
         """
-        if "_floor" not in vars(self):
-            f = plain_filter(self.plant, self.filter)
-            vars(self)["_floor"] = lower_bound(kind_of(self.plant), self.specification, f)
-        return vars(self)["_floor"]
+        return lower_bound(
+            kind_of(self.plant), self.specification, plain_filter(self.plant, self.filter)
+        )
 
     def noting(self, *notes: str, **details: Any) -> "Design":
         """Return the same design with more notes and details."""
@@ -68,27 +83,18 @@ class Design:
         }
 
     def _parts(self) -> tuple[str, str]:
-        by = f'Filter by the method "{self.method}" on {self.solution.solver}'
+        solver = f" on {self.solution.solver}" * (self.solution.solver_status != "not run")
+        by = f'Filter by the method "{self.method}"{solver}'
         matrices = (format_matrix(name, M) for name, M in self.filter.matrices.items())
         return f"{by}, dt = {self.filter.dt}", "\n".join(matrices)
 
+    def _remarks(self) -> list[str]:
+        return [*([str(self.baseline)] if self.baseline else []), *self.notes]
+
     def __repr__(self) -> str:
-        return "\n\n".join([*self._parts(), repr(self.verify()), *self.notes])
+        return "\n\n".join([*self._parts(), repr(self.verify()), *self._remarks()])
 
     def _repr_html_(self) -> str:
         heading, matrices = map(escape, self._parts())
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._remarks())
         return f"<p><b>{heading}</b></p>{self.verify()._repr_html_()}{notes}<pre>{matrices}</pre>"
-
-
-def reproved(start: Design, analysis: Analysis) -> Design | None:
-    """Return a design with the filter and the bounds of an analysis, if those do all that was asked."""
-    spec, found = start.specification, analysis.bounds
-    claims = {k: getattr(found, k) for k, old in vars(start.bounds).items() if old is not None}
-    if any(claim is None for claim in claims.values()) or not found.meets(spec):
-        return None
-    proofs = [*analysis.proofs.values(), (start.problem, start.data, start.solution)]
-    problem, data, solution = analysis.proofs.get(str(spec.minimize), proofs[0])
-    details = {**start.details, "start": start, "proofs": analysis.proofs}
-    result = replace(start, filter=analysis.filter, bounds=Bounds(**claims), details=details)
-    return replace(result, problem=problem, data=data, solution=solution)

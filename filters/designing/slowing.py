@@ -10,7 +10,6 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
 
 import lmikit as lk
 from filters.bounds.lower import lower_bound
@@ -18,72 +17,34 @@ from filters.designing.choice import Candidate, best_proved, candidates, with_it
 from filters.designing.draft import Draft, Way
 from filters.designing.result import Design
 from filters.errors import InfeasibleError
-from filters.model import Filter, Kind, Specification
-from lmikit import oracles
+from filters.model import Specification
+from filters.model.notes import Note
+from filters.proposing.speed import ALLOWANCE, BRISK, FAST, plant_speed, speed_ratio
 from lmikit.regions import Disk
 
-_FAST = 1e4
-"""Where the infimum is 0, the poles stop at this multiple of the plant's fastest."""
-_BRISK = 100
-"""A filter within this multiple is left as it is."""
-_STILL = 1e-6
-"""Poles below this size count as integrators."""
 _FALLING = 0.7
 """A cost that shrinks to this share with ten times the speed is still on its way to 0."""
-_ALLOWANCE = 1.0045
-"""The multiple of the solver's optimum that may be paid. It leaves room under 0.5% for that one's gap."""
-_ROOM = 1.001
-"""A disk this much wider than a filter's poles has them strictly inside."""
 
 
-def plant_speed(plant: Kind) -> float:
-    """Return the size of the plant's fastest pole. For integrators it is the size of A, or 1."""
-    A = plant.nominal.A
-    fastest = max(np.abs(np.linalg.eigvals(vertex.A)).max() for vertex in plant.vertices)
-    balanced = np.linalg.norm(linalg.matrix_balance(A, permute=False)[0], 2)
-    if fastest > _STILL and (fastest * _FAST > balanced or oracles.is_stable(A)):
-        return float(fastest)
-    return size if (size := float(np.linalg.norm(A, 2))) > _STILL else 1.0
-
-
-def gentle_radius(plant: Kind, f: Filter) -> float:
-    """Return the size of pole up to which a filter may be improved with no word about its speed."""
-    return max(_BRISK * plant_speed(plant), _ROOM * float(np.abs(f.poles).max()))
-
-
-def speed_ratio(plant: Kind, f: Filter) -> float:
-    """Return the filter's fastest pole over the plant's, or 0 in discrete time."""
-    return 0.0 if plant.dt else float(np.abs(f.poles).max()) / plant_speed(plant)
-
-
-def speed_notes(plant: Kind, f: Filter, *, is_late: bool) -> tuple[str, ...]:
-    """Return a warning for a filter that is very much faster than its plant."""
-    ratio = speed_ratio(plant, f)
-    warning = f"The fastest pole is {ratio:.2g} times the plant's. A bounded region would hold it."
-    warning += " The time limit ran out, so more time may too." * is_late
-    return (warning,) if ratio > _FAST else ()
-
-
-def slowed(ways: Sequence[Way], spec: Specification) -> Design | None:
-    """Return the slowest design within the allowance, or else the best that is proved."""
-    fastest = candidates(ways, spec)
+def slowed(ways: Sequence[Way], spec: Specification, fastest: list[Candidate]) -> Design | None:
+    """Return the slowest design within the allowance of some candidates, or else the best that is proved."""
     optimum = fastest[0].draft
     ratio, held = speed_ratio(optimum.task.plant, optimum.filter), list[Candidate]()
-    if spec.region is not None or ratio <= _BRISK:
+    if spec.region is not None or ratio <= BRISK:
         return with_its_loss(best_proved(fastest), optimum)
     limit, costs = 10.0, []
-    while limit <= ratio / 10 or limit == _FAST < ratio:
+    while limit <= ratio / 10 or limit == FAST < ratio:
         radius = limit * plant_speed(optimum.task.plant)
         try:
             found = candidates([partial(_within, radius, way) for way in ways], spec)
         except (InfeasibleError, lk.SolverError):
             found = []
-        most = np.inf if found and _is_at_zero(found[0].draft) else _ALLOWANCE * optimum.cost
+        most = np.inf if found and _is_at_zero(found[0].draft) else ALLOWANCE * optimum.cost
         if result := best_proved(found, most):
             return _with_the_price(result, optimum, limit)
         held += found
         costs += [candidate.draft.cost for candidate in found[:1]]
-        if limit == _FAST and _has_no_floor(optimum, costs):
+        if limit == FAST and _has_no_floor(optimum, costs):
             if result := best_proved(held):
                 return _stopped(result, optimum)
             break
@@ -119,7 +80,7 @@ def _with_the_price(result: Design, optimum: Draft, limit: float) -> Design:
     if name is None or cost <= optimum.cost:
         return result
     price = f"{100 * (cost / optimum.cost - 1):.2g}% of the optimum {name} = {optimum.cost:.5g} was given up"
-    if cost > _ALLOWANCE * optimum.cost:
+    if cost > ALLOWANCE * optimum.cost:
         price = (
             f"The optimum {name} is 0 as far as the solver can tell, and nothing more was sought"
         )
@@ -127,12 +88,12 @@ def _with_the_price(result: Design, optimum: Draft, limit: float) -> Design:
         f"{price}, to keep the poles within {limit:g} times the plant's fastest, not "
         f"{speed_ratio(optimum.task.plant, optimum.filter):.1g} times. A region overrides this."
     )
-    return result.noting(note, optimum=optimum.cost)
+    return result.noting(Note("given up", note), optimum=optimum.cost)
 
 
 def _stopped(result: Design, optimum: Draft) -> Design:
     note = (
         f"The bound on {optimum.task.asked.minimize} falls towards 0 as the filter gets faster. "
-        f"That was given up at poles of {_FAST:g} times the plant's fastest. A region overrides this."
+        f"That was given up at poles of {FAST:g} times the plant's fastest. A region overrides this."
     )
-    return result.noting(note, optimum=optimum.cost)
+    return result.noting(Note("given up", note), optimum=optimum.cost)

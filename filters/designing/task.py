@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from filters.bounds.solve import Solve
+from filters.bounds.budget import Budget
 from filters.model import Kind, Specification
 
 
@@ -12,4 +12,4 @@ class Task:
 
     plant: Kind
     asked: Specification
-    solve: Solve
+    budget: Budget

@@ -1,7 +1,7 @@
 """The trade-off of H2 against H∞."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,16 +57,20 @@ def tradeoff(
         if not isinstance(points, int) or points < 2:
             raise lk.ModelError(f"points is {points!r}. Give a whole number of at least 2.")
         unbanded: dict[str, Any] = options | {"band": None}
-        best = design(plant, minimize="h2", **unbanded).bounds.h2 or 0.0
+        least = design(plant, minimize="h2", **unbanded).bounds.h2 or 0.0
         low, high = (
-            design(plant, minimize="hinf", h2=factor * best, **options).bounds.hinf or 0.0
+            design(plant, minimize="hinf", h2=factor * least, **options).bounds.hinf or 0.0
             for factor in (3, _NEAR_H2)
         )
         hinf = list(np.geomspace(_NEAR_HINF * max(low, high / 1e3), max(high, 1.1 * low), points))
-    designs, skipped, errors = [], [], []
+    designs, skipped, errors = list[Design](), [], []
     for level in sorted(lk.as_array(hinf, "hinf").ravel().tolist()):
         try:
-            designs.append(design(plant, minimize="h2", hinf=level, **options))
+            designs.append(found := design(plant, minimize="h2", hinf=level, **options))
+            # The search is local, so the filter of a tighter level may be the better one here too.
+            if (best := min(designs, key=lambda own: own.bounds.h2 or 0)) is not found:
+                bounds = replace(best.bounds, hinf=level)
+                designs[-1] = replace(best, bounds=bounds, specification=found.specification)
         except (InfeasibleError, lk.SolverError) as error:
             skipped.append(level)
             errors.append(error)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.upper import Analysis
+from filters.bounds.analysis import Analysis
 from filters.designing.result import Design
 from filters.model import kind_of, rounded
 from filters.model.inputs import plain_filter

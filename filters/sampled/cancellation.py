@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from filters.model import Filter, Plant, rational, rounded
+from filters.model.notes import Note
 from filters.sampled.error_system import ErrorSystem, Frame, augmented, rationals_of
 from lmikit import Array, oracles
 
@@ -25,6 +26,8 @@ _EDGES = (1e-4, 1e-7, 1e-9)
 Rounding spreads a double or triple pole as far as the first two."""
 _LAST_BITS = 4e-15
 """The relative error of an entry that was computed in a few steps of floats."""
+_SINGLE_PRECISION = 1e-3
+"""A mismatch up to this may come from storing a filter with few digits."""
 _SLOW = 1e-3
 """An A below this size may be 0 but for the rounding of its model, so it counts as this large."""
 ESTIMATES = ("z", "z2")
@@ -44,10 +47,14 @@ def connect(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMATES) -> Co
     """Return the error system. If the plant is not stable, it lacks the modes that the estimates cancel."""
     if not is_stable(plant) and (found := cancelling(plant, f, estimates)):
         return found
-    whole, frame = augmented(plant, f), Frame(np.eye(len(plant.A) + len(f.A)))
+    return Connection((frame := whole_frame(plant, f)).view(augmented(plant, f)), frame)
+
+
+def whole_frame(plant: Plant, f: Filter) -> Frame:
+    """Return the coordinates (x, x̂ - x) if x̂ seems to estimate x, and otherwise (x, x̂)."""
     if _follows_the_state(plant, f):
-        return Connection((frame := observer_frame(f)._replace(dropped=0)).view(whole), frame)
-    return Connection(whole, frame)
+        return observer_frame(f, drops_the_plant=False)
+    return Frame(np.eye(len(plant.A) + len(f.A)))
 
 
 def cancelling(plant: Plant, f: Filter, estimates: Sequence[str]) -> Connection | None:
@@ -55,7 +62,7 @@ def cancelling(plant: Plant, f: Filter, estimates: Sequence[str]) -> Connection 
     if not needs_cancelling(plant):
         return None
     if (mismatch := observer_mismatch(plant, f, estimates)) <= MISMATCH:
-        return Connection(observer_frame(f).view(augmented(plant, f)), observer_frame(f), mismatch)
+        return Connection((frame := observer_frame(f)).view(augmented(plant, f)), frame, mismatch)
     return without_unstable_modes(plant, f, estimates)
 
 
@@ -65,7 +72,7 @@ def assumption(mismatch: float) -> tuple[str, ...]:
         "Assumed: the filter cancels the plant's modes that could not be proved stable. As floats it "
         f"does so for an A and L that differ from yours by {mismatch:.1e} of their size."
     )
-    return (sentence,) if mismatch else ()
+    return (Note("assumed", sentence),) if mismatch else ()
 
 
 def is_stable(plant: Plant) -> bool:
@@ -82,10 +89,10 @@ def needs_cancelling(plant: Plant) -> bool:
     return bool(margin <= _ROUNDING * np.linalg.norm(_balanced(plant.A), np.inf))
 
 
-def observer_frame(f: Filter) -> Frame:
-    """Return the coordinates (x, x̂ - x), without x."""
+def observer_frame(f: Filter, *, drops_the_plant: bool = True) -> Frame:
+    """Return the coordinates (x, x̂ - x), by default without x."""
     unit = np.eye(len(f.A))
-    return Frame(np.block([[unit, 0 * unit], [unit, unit]]), len(unit))
+    return Frame(np.block([[unit, 0 * unit], [unit, unit]]), len(unit) * drops_the_plant)
 
 
 def is_observer(plant: Plant, f: Filter) -> bool:
@@ -104,7 +111,7 @@ def observer_mismatch(plant: Plant, f: Filter, estimates: Sequence[str] = ESTIMA
     outputs = {"z": (f.C, plant.L, f.D, plant.C), "z2": (f.C2, plant.L2, f.D2, plant.C)}
     if not (is_observer(plant, f) and all(_is_rounded(*outputs[name]) for name in estimates)):
         return np.inf
-    whole = observer_frame(f)._replace(dropped=0).view(augmented(plant, f))
+    whole = observer_frame(f, drops_the_plant=False).view(augmented(plant, f))
     leak, A = whole.each(rounded), np.abs(plant.A)
     n, size = len(A), _size(plant, f)
     # This is the least share for which |A| + |change| / share stays within twice the size of A, in
@@ -209,3 +216,17 @@ def _without(
             shares.append(_share(left[:, :count], terms + noise))
     frame = Frame(basis, count)
     return Connection(frame.view(whole), frame, max(shares))
+
+
+def rounding_hint(plant: Plant, f: Filter) -> str:
+    """Return advice for a filter that would cancel the modes that are not stable, but for its rounding."""
+    if is_stable(plant) or not oracles.is_stable(f.A, dt=plant.dt):
+        return ""
+    subspaces = unstable_subspaces(plant, _size(plant, f))
+    mismatch = min((_without(plant, f, ["z"], *own).mismatch for own in subspaces), default=1)
+    hint = (
+        f" The filter misses the plant's modes that are not stable by only {mismatch:.1e} of their size, as "
+        "rounding it to single precision or to a few digits would. Analyse its double-precision matrices, "
+        "and run it as A·x̂ + f.B·(y - C·x̂) with the plant's own A and C."
+    )
+    return hint if MISMATCH < mismatch < _SINGLE_PRECISION else ""

@@ -1,7 +1,9 @@
 """The system from the disturbances to the estimation errors, with no rounding."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import matmul, mul
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -42,7 +44,8 @@ class ErrorSystem(NamedTuple):
         return ErrorSystem(*map(operation, self))
 
 
-class Frame(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Frame:
     """Coordinates ξ with (x, x̂) = basis·ξ. The first `dropped` are modes that the filter cancels."""
 
     basis: Array
@@ -53,19 +56,31 @@ class Frame(NamedTuple):
         """The columns of I for the other coordinates."""
         return np.eye(len(self.basis))[:, self.dropped :]
 
+    @property
+    def data(self) -> dict[str, Array]:
+        """The frame as the data of a restated problem."""
+        return {"basis": self.basis, "kept": self.kept}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # FLINT's matrices, which `sides` keeps, cannot be pickled.
+        return Frame, (self.basis, self.dropped)
+
     def turned(self, T: Array) -> "Frame":
         """Return the frame whose kept coordinates are T⁻¹ times these."""
         columns = self.basis[:, : self.dropped], self.basis[:, self.dropped :] @ T
         return Frame(np.hstack(columns), self.dropped)
 
+    @cached_property
     def sides(self) -> tuple[Any, Any]:
-        """Return the rational maps from (x, x̂) to the kept coordinates, and back."""
+        """The rational maps from (x, x̂) to the kept coordinates, and back."""
         basis, kept = rational(self.basis), rational(self.kept)
         return kept.transpose() * basis.inv(), basis * kept
 
     def view(self, system: ErrorSystem) -> ErrorSystem:
         """Return a rational system with the state (x, x̂) in the kept coordinates."""
-        (left, right), (A, B, C, D, B2, C2, D2) = self.sides(), system
+        if not self.dropped and np.array_equal(self.basis, self.kept):
+            return system
+        (left, right), (A, B, C, D, B2, C2, D2) = self.sides, system
         return ErrorSystem(left * A * right, left * B, C * right, D, left * B2, C2 * right, D2)
 
 
@@ -102,14 +117,22 @@ def rationals_of(owner: Plant | Filter) -> Any:
 
 def augmented(plant: Plant, filter: Filter) -> ErrorSystem:
     """Return the rational error system with the state (x, x̂). It is affine in the plant's matrices."""
-    p, f = rationals_of(plant), rationals_of(filter)
     corner = rational(np.zeros((len(plant.A), len(filter.A))))
+    return _connected(rationals_of(plant), rationals_of(filter), corner, mul, stacked)
+
+
+def in_floats(plant: Plant, filter: Filter) -> ErrorSystem:
+    """Return the same system in floats."""
+    return _connected(plant, filter, np.zeros((len(plant.A), len(filter.A))), matmul, np.block)
+
+
+def _connected(p: Any, f: Any, corner: Any, times: Any, block: Any) -> ErrorSystem:
     return ErrorSystem(
-        A=stacked([[p.A, corner], [f.B * p.C, f.A]]),
-        B=stacked([[p.B], [f.B * p.D]]),
-        C=stacked([[p.L - f.D * p.C, -f.C]]),
-        D=p.Dz - f.D * p.D,
-        B2=stacked([[p.B2], [f.B * p.D2]]),
-        C2=stacked([[p.L2 - f.D2 * p.C, -f.C2]]),
-        D2=-f.D2 * p.D2,
+        A=block([[p.A, corner], [times(f.B, p.C), f.A]]),
+        B=block([[p.B], [times(f.B, p.D)]]),
+        C=block([[p.L - times(f.D, p.C), -f.C]]),
+        D=p.Dz - times(f.D, p.D),
+        B2=block([[p.B2], [times(f.B, p.D2)]]),
+        C2=block([[p.L2 - times(f.D2, p.C), -f.C2]]),
+        D2=-times(f.D2, p.D2),
     )

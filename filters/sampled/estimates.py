@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from filters.model import Filter, Kind, Plant, Specification
+from filters.model.notes import Note
 from filters.sampled.cancellation import is_observer
 from filters.sampled.error_system import augmented
 from lmikit import Array, oracles
@@ -41,13 +42,14 @@ def estimate_notes(plant: Kind, f: Filter, spec: Specification) -> tuple[str, ..
             'z and z2 are one signal with two estimates: "z", the default, has the H∞ bound, and '
             '"z2" the H2 bounds.'
         )
-        return (sentence,) if differ and is_one_signal(plant) else ()
+        return (Note("estimate", sentence),) if differ and is_one_signal(plant) else ()
     if asked and is_one_signal(plant):
         return ()
     idle = " or ".join(name for name in ("z", "z2") if name not in asked)
     how = "the observer's" if _observes(plant, f) else "a least-squares fit on the nominal plant"
     use = f' The designed one is estimate="{asked[0]}".' if asked else ""
-    return (f"Nothing was asked of {idle}, so that estimate has no bound. It is {how}.{use}",)
+    text = f"Nothing was asked of {idle}, so that estimate has no bound. It is {how}.{use}"
+    return (Note("estimate", text),)
 
 
 def _observes(plant: Kind, f: Filter) -> bool:

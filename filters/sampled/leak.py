@@ -13,7 +13,7 @@ def leak_system(plant: Plant, f: Filter, frame: Frame) -> ErrorSystem:
 
     Its state is that of the plant and the filter, and then the difference in the kept coordinates.
     """
-    whole, kept = frame._replace(dropped=0).view(system := augmented(plant, f)), frame.view(system)
+    whole, kept = Frame(frame.basis).view(system := augmented(plant, f)), frame.view(system)
     size, rows = len(frame.basis), rational(frame.kept.T)
     is_dropped = rational(np.diag(np.arange(size) < frame.dropped))
     # An observer's error does not act on the plant, so the plant's state alone drives the difference.

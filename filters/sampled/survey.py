@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.model import Filter, Kind, Plant
-from filters.sampled.cancellation import Connection, cancelling, connect
+from filters.model import Filter, Kind, Plant, rounded
+from filters.numerics.equations import Lyapunov, System, margins
+from filters.numerics.frequency import Response, grid, largest_gains, peaks
+from filters.sampled.cancellation import Connection, cancelling, connect, whole_frame
+from filters.sampled.error_system import ErrorSystem, in_floats
 from lmikit import Array, oracles
 from lmikit.regions import Region
+from lmikit.timebase import band_edges
 
 _STEPS = tuple(4.0**-k for k in range(1, 6))
 _STARTS = 3
@@ -61,6 +65,9 @@ class Survey:
     The measures are "stability", "region", "h2", "hinf", and "variance 1" and so on.
     """
 
+    accuracy = 1e-8
+    """The relative accuracy of the norms, which is what `lmikit.oracles` promises."""
+
     def __init__(
         self,
         plant: Kind,
@@ -96,20 +103,23 @@ class Survey:
         """Return a measure at a point. A peak gain under `above` may be rough."""
         if point.tobytes() not in self._members:
             member = self.plant.member(point)[1]
-            self._members[point.tobytes()] = member, connect(member, self.filter, self.estimates)
+            self._members[point.tobytes()] = member, self._connected(member)
         if measure == "hinf":
             # A peak gain is finite for an unstable system too, but bounds nothing there.
             if self.value("stability", point) >= 0:
                 return np.inf
-            system = self._members[point.tobytes()][1].system
-            return oracles.peak(
-                *system.hinf, dt=self.plant.dt, band=self.band, above=max(above, 0)
-            )[0]
+            return self._peak(self._members[point.tobytes()][1].system, max(above, 0))
         if measure == "h2":
             return float(np.sqrt(self._known("variances", point).sum()))
         if measure.startswith("variance"):
             return float(self._known("variances", point)[int(measure.split()[1]) - 1])
         return float(self._known(measure, point))
+
+    def _connected(self, member: Plant) -> Connection:
+        return connect(member, self.filter, self.estimates)
+
+    def _peak(self, system: ErrorSystem, above: float) -> float:
+        return oracles.peak(*system.hinf, dt=self.plant.dt, band=self.band, above=above)[0]
 
     def _known(self, name: str, point: Array) -> Array:
         if (key := (name, point.tobytes())) not in self._values:
@@ -127,3 +137,48 @@ class Survey:
         varying = rest.system.A if rest else member.A
         held = [self.filter.A] if self.plant.is_certain else [self.filter.A, varying]
         return -min(oracles.region_margin(A, self.region) for A in held)
+
+
+class LargeSurvey(Survey):
+    """The same in floats alone. The oracles' exact arithmetic would take seconds for each member."""
+
+    accuracy = 1e-6
+
+    def _connected(self, member: Plant) -> Connection:
+        if (
+            margins(np.linalg.eigvals(member.A), bool(member.dt)).min()
+            <= _GAIN * np.abs(member.A).max()
+        ):
+            found = super()._connected(member)
+            return found._replace(system=found.system.each(rounded))
+        frame, (A, B, C, D, B2, C2, D2) = (
+            whole_frame(member, self.filter),
+            in_floats(member, self.filter),
+        )
+        left, right = np.linalg.inv(frame.basis), frame.basis
+        return Connection(
+            ErrorSystem(left @ A @ right, left @ B, C @ right, D, left @ B2, C2 @ right, D2), frame
+        )
+
+    def _peak(self, system: ErrorSystem, above: float) -> float:
+        response = Response(System(*system.hinf, is_discrete := bool(self.plant.dt)))
+        frequencies = grid(
+            response.resolvent.poles, is_discrete, band_edges(self.band, self.plant.dt), 12
+        )
+        return float(peaks(lambda at: largest_gains(response(at)), frequencies)[0].max())
+
+    def _computed(self, name: str, member: Plant, connection: Connection) -> Array | float:
+        (A, B, C, D), is_discrete = connection.system.h2, bool(self.plant.dt)
+        if name == "stability":
+            return -margins(np.linalg.eigvals(A), is_discrete).min()
+        if name == "region" and self.region is not None:
+            held = self.filter.A if self.plant.is_certain else A
+            return -self.region.margin(np.linalg.eigvals(held)).min()
+        try:
+            X = Lyapunov(A, is_discrete).covariance(B @ B.T)
+        except np.linalg.LinAlgError:
+            return np.full(len(C), np.inf)
+        direct = np.sum(D**2, axis=1)
+        return np.abs(np.sum(C @ X * C, axis=1)) + (
+            direct if is_discrete else np.where(direct, np.inf, 0)
+        )

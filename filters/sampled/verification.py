@@ -1,6 +1,6 @@
 """Test a filter's claims by poles, Lyapunov equations and peak gains."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any, NamedTuple
@@ -11,12 +11,13 @@ from filters.model import SAMPLES, AnyPlant, Bounds, Filter, Kind, Specification
 from filters.model.inputs import plain_filter
 from filters.sampled.cancellation import assumption
 from filters.sampled.error_system import check_fit
-from filters.sampled.survey import Survey, Worst
+from filters.sampled.survey import LargeSurvey, Survey, Worst
+from lmikit import Array
 from lmikit.printing import format_table
 from lmikit.regions import Region
 
-_ORACLE_ACCURACY = 1e-8
-"""The relative accuracy that `lmikit.oracles` promises for its norms."""
+_MOST_EXACT, _MOST_EXACT_ALONE = 40, 120
+"""The most states of plant and filter together that the oracles measure: for many members, and for one."""
 
 
 class Check(NamedTuple):
@@ -74,7 +75,7 @@ class Verification:
     def note(self) -> str:
         """What the worst values are worth."""
         if self.samples == 1:
-            worth = "The plant is certain, so nothing is sampled. The values use no LMI."
+            worth = "The plant has no uncertainty, so the worst values are its own, computed with no LMI."
         else:
             others = "a proved bound holds for all" if self.is_proved else "others may be worse"
             worth = (
@@ -131,7 +132,10 @@ def verify(
     """
     kind = kind_of(plant)
     check_fit(kind, f := plain_filter(plant, filter))
-    return tested(kind, f, bounds or Bounds(), Specification(region=region, band=band), samples)
+    survey = survey_for(
+        kind, f, bounds := bounds or Bounds(), Specification(region=region, band=band)
+    )
+    return tested(survey, bounds, kind.points(samples), searches=True)
 
 
 def confirm(
@@ -146,21 +150,22 @@ def survey_for(plant: Kind, f: Filter, bounds: Bounds, spec: Specification) -> S
     """Return the survey of the estimates that have a bound."""
     has_h2 = bounds.h2 is not None or bounds.variances is not None
     estimates = ["z"] * (bounds.hinf is not None) + ["z2"] * has_h2 or ["z"]
-    return Survey(plant, f, estimates, spec.region, spec.band)
+    most = _MOST_EXACT_ALONE if plant.is_certain else _MOST_EXACT
+    kind = Survey if len(plant.nominal.A) + len(f.A) <= most else LargeSurvey
+    return kind(plant, f, estimates, spec.region, spec.band)
+
+
+def passes(plant: Kind, f: Filter, bounds: Bounds, spec: Specification) -> bool:
+    """Tell whether a plain filter meets some bounds and a region on the usual samples."""
+    return tested(survey_for(plant, f, bounds, spec), bounds, plant.points(), searches=False).passed
 
 
 def tested(
-    plant: Kind,
-    f: Filter,
-    bounds: Bounds,
-    spec: Specification,
-    samples: int = SAMPLES,
-    *,
-    searches: bool = True,
+    survey: Survey, bounds: Bounds, points: Sequence[Array], *, searches: bool
 ) -> Verification:
-    """Return the verification of a plain filter. Unless it `searches`, the samples are all."""
-    survey, points = survey_for(plant, f, bounds, spec), plant.points(samples)
-    claims: dict[str, Any] = {"stability": None} | ({"region": None} if spec.region else {})
+    """Return the verification of some bounds. Unless it `searches`, the points are all."""
+    plant, f = survey.plant, survey.filter
+    claims: dict[str, Any] = {"stability": None} | ({"region": None} if survey.region else {})
     claims |= {} if bounds.h2 is None else {"h2": bounds.h2}
     for number, variance in enumerate(() if bounds.variances is None else bounds.variances, 1):
         claims[f"variance {number}"] = variance
@@ -170,7 +175,9 @@ def tested(
         # Where one measure is worst, the next may well be.
         starts = [*points, *(worst.point for worst in found.values())]
         found[name] = (survey.searched if searches else survey.worst_of)(name, starts)
-    checks = tuple(_check(name, bound, found[name].value) for name, bound in claims.items())
+    checks = tuple(
+        _check(name, bound, found[name].value, survey.accuracy) for name, bound in claims.items()
+    )
     h2, variances = None, None
     if "z2" in survey.estimates:
         seen = [*points, *(worst.point for worst in found.values())]
@@ -183,7 +190,7 @@ def tested(
     return Verification(checks, worst, len(points), notes=notes, where=where, mismatch=mismatch)
 
 
-def _check(name: str, bound: float | None, worst: float) -> Check:
+def _check(name: str, bound: float | None, worst: float, accuracy: float) -> Check:
     if bound is None:
         return Check(name, None, -worst, worst < 0)
-    return Check(name, float(bound), worst, bool(worst <= bound * (1 + _ORACLE_ACCURACY)))
+    return Check(name, float(bound), worst, bool(worst <= bound * (1 + accuracy)))

@@ -13,10 +13,9 @@ from filters.designing.draft import Draft, Method, Way
 from filters.designing.methods import finite_frequency
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
-from filters.model import Kind, Specification
+from filters.model import Kind, Plant, Specification
 from filters.model.symbols import given, n
 from filters.sampled.assumptions import require_observable_enough, require_stable_plant
-from filters.sampled.descent import is_well_inside
 from filters.sampled.estimates import completed
 from filters.theorems.common import Posed
 from filters.theorems.composed import synthesis
@@ -35,6 +34,8 @@ _STEPS = (0.03, 0.3)
 _SEARCHED_SIZE = 6
 """The most states times vertices for which λ₁ and λ₂ are searched too."""
 _CHEAP = 32
+_MARGINAL = 1e-6
+"""A pole this near the edge, as a fraction of the fastest, counts as on it."""
 _LARGEST = 15
 """The most states for which the polytope's LMIs are tried as well as a plant's own."""
 PLAINER = 1 - 1e-3
@@ -58,6 +59,12 @@ def is_worth_more(plant: Kind, spec: Specification) -> bool:
     """Tell whether a certain plant's observer may be beaten, as its LMIs are only sufficient."""
     count = spec.has_h2 + spec.has_hinf + (spec.region is not None)
     return (spec.band is not None or count > 1) and len(plant.nominal.A) <= _LARGEST
+
+
+def is_well_inside(plant: Plant) -> bool:
+    """Tell whether a plant is so stable that a filter need not cancel its modes."""
+    speed = np.abs(np.linalg.eigvals(plant.A)).max()
+    return bool(oracles.stability_margin(plant.A, dt=plant.dt) > _MARGINAL * speed)
 
 
 def _ways(task: Task) -> list[Way]:
@@ -132,7 +139,7 @@ def _full_order(task: Task, plant: Kind) -> list[Way]:
         (A,), P = given("A", plant.over), lk.Symmetric("P", n)
         common = lk.Problem([P > 0, lemmas.lyapunov(A, P, dt=plant.dt)])
         if (
-            task.solve(common, {"A": [vertex.A for vertex in plant.vertices]}).status
+            task.budget.solve(common, {"A": [vertex.A for vertex in plant.vertices]}).status
             == "infeasible"
         ):
             return []

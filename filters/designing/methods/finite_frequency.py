@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.solve import refuse
+from filters.bounds.budget import refuse, work_of
 from filters.designing.coordinates import Coordinates
 from filters.designing.draft import Draft, Method, Way, drafted
 from filters.designing.task import Task
@@ -73,12 +73,12 @@ class Drafter:
             )
         # What a search found before its time was up is not thrown away.
         if self.least is not None:
-            task = replace(task, solve=task.solve.unhurried())
+            task = replace(task, budget=task.budget.unhurried())
         try:
             draft = drafted(task, _NAME, pose(plant, spec, weights), coordinates)
         except InfeasibleError:
             if self.least is not None:
-                raise self.task.solve.undecided(
+                raise self.task.budget.undecided(
                     f"The search over λ found no bound below hinf={self.least:.5g}.",
                     "Other values may give one. Raise the budget or the degree, or relax hinf.",
                 ) from None
@@ -95,13 +95,15 @@ class Drafter:
         posed = pose(plant, replace(spec, minimize="hinf", hinf=None), (0, 0, 0))
         ranges = {"lambda1": (-8.0, 8.0), "lambda2": lambda2}
         ranges |= {"lambda3": (-self.reach, self.reach)} if self.reach else {}
-        options = self.task.solve.options
+        self.task.budget.afford(work := self.budget * work_of(posed.problem.size(posed.data)))
+        self.task.budget.record.work += work
+        options = self.task.budget.options
         options["solver"] = options["solver"] or self.scout
         found = lk.search(
             posed.problem, posed.data, over=ranges, guesses=[dict.fromkeys(ranges, 0.0)], scale="asinh",
             budget=self.budget, seed=self.seed, executor=self.executor, rough=True, **options,
         )  # fmt: skip
-        self.lambdas = [*self.task.solve.best_of(found, _NAME, "λ").values(), 0][:3]
+        self.lambdas = [*self.task.budget.best_of(found, _NAME, "λ").values(), 0][:3]
         self.least = float(np.sqrt(found.solution.value or 0))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.solve import refuse
+from filters.bounds.budget import refuse
 from filters.designing.draft import Draft, Method, Way
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
@@ -104,7 +104,7 @@ def _draft(
     task: Task, spec: Specification, eps1: Any = None, eps2: Any = None, delta: Any = None, H: Any = 0,
     U: Any = None,
 ) -> Draft:  # fmt: skip
-    plant, solve = task.plant.nominal, task.solve
+    plant, budget = task.plant.nominal, task.budget
     refuse(_NAME, this_objective=spec.minimize not in ("h2", None))
     equations, U = _equations(task.plant, spec, delta, H), _rotation(U, len(plant.C))
     fixed = {
@@ -120,28 +120,32 @@ def _draft(
 
     if is_searched := len(fixed) < 2:
         free = first_stage(*((lk.Data if name in fixed else lk.Scalar)(name) for name in _EPSILONS))
-        start = solve.point(free, data(free, replace(equations, **fixed)), _NAME)
+        start = budget.point(free, data(free, replace(equations, **fixed)), _NAME)
         guess = {name: start[name] for name in _EPSILONS if name not in fixed}
         output_stage = second_stage(spec, whole_state=False)
 
         def both_stages(point: dict[str, Any]) -> lk.Solution:
             at = replace(equations, **fixed, **point)
-            found = solve(first, data(first, at))
-            return solve(output_stage, data(output_stage, at, found["Q1"])) if found.ok else found
+            found = budget.solve(first, data(first, at))
+            return (
+                budget.solve(output_stage, data(output_stage, at, found["Q1"]))
+                if found.ok
+                else found
+            )
 
         ranges = {name: (value / 30, value * 100) for name, value in guess.items()}
         found = lk.search(
             both_stages, over=ranges, guesses=[guess], scale="log", budget=60, starts=2
         )
-        fixed |= solve.best_of(found, _NAME, "ε")
-        solve = replace(solve, deadline=np.inf)
+        fixed |= budget.best_of(found, _NAME, "ε")
+        budget = budget.unhurried()
     equations = replace(equations, **fixed)
     try:
         Q1 = solve_equation(
-            equations.first, solve.point(first, data(first, equations), _NAME)["Q1"]
+            equations.first, budget.point(first, data(first, equations), _NAME)["Q1"]
         )
         numbers = data(second, equations, Q1)
-        solution = solve.point(second, numbers, _NAME)
+        solution = budget.point(second, numbers, _NAME)
         Q2 = solve_equation(lambda Q2: equations.second(Q1, Q2), solution["Z"])
         K, G = equations.gains(Q1, Q2, U)
         Y = np.linalg.inv(Q2)

@@ -1,6 +1,6 @@
 """The methods that solve one LMI problem: observer and norm_bounded."""
 
-from filters.bounds.solve import refuse
+from filters.bounds.budget import refuse
 from filters.designing.choice import way_of
 from filters.designing.draft import Method
 from filters.designing.task import Task

@@ -1,6 +1,5 @@
 """Analysis of given filters, refinement, lower orders and the floor."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +9,6 @@ from plants import example, random_plant
 import filters
 import lmikit as lk
 from filters import Filter, HalfPlane, analyze, design
-from filters.model import Specification, kind_of
-from filters.sampled import descent
 
 REFINED = {"method": "auto", "refine": True, "feedthrough": False}
 
@@ -121,23 +118,3 @@ def test_a_lower_order():
     ]:
         with pytest.raises(lk.ModelError, match=phrase):
             design(plant, order=order)
-
-
-@pytest.mark.parametrize(("dt", "stable"), list(itertools.product([0, 0.5], [True, False])))
-def test_gradients_equal_finite_differences(dt, stable):
-    plant = random_plant(2, dt, stable=stable)
-    spec = Specification(
-        "h2", hinf=9.0, variances=np.ones(2), region=filters.Disk(0, 30), feedthrough=True
-    )
-    search = descent._Descent(
-        kind_of(plant),
-        kind_of(plant).points(5),
-        some_filter(plant) if stable else design(plant).filter,
-        spec,
-        np.inf,
-    )
-    x = np.zeros(search.free.sum() + 1)
-    search.add_peaks(x)
-    direction = 1e-6 * np.random.default_rng(0).standard_normal(len(x))
-    change = (search.evaluate(x + direction)[0] - search.evaluate(x - direction)[0]) / 2
-    assert search.evaluate(x)[1] @ direction == pytest.approx(change, rel=1e-3, abs=1e-10)

@@ -77,7 +77,8 @@ def test_nothing_is_assumed_of_such_a_pole_in_other_coordinates():
     found = filters.analyze(plant, f, time_limit=5)
     (p,), own = members(plant), SimpleNamespace(**exact(f))
     system = error(p, own, (p.L, 0, own.C, own.D, None), (p.B, p.D), False, True)
-    assert not found.notes and 1e6 < digits.peak(*system, True, None) <= found.hinf
+    assert not any("Assumed" in note for note in found.notes)
+    assert 1e6 < digits.peak(*system, True, None) <= found.hinf
 
 
 def sampled_oscillator(is_inside):

@@ -1,7 +1,7 @@
 """Bounds that are nearly exact, and the search for the worst plant."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import count, product
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import linalg
 import filters
 import lmikit as lk
 from filters import Bounds, Filter, NormBounded, ParametricPlant, Plant, Polytope
-from filters.bounds.prover import Proved
+from filters.bounds.question import Proved
 
 SPRING = Plant([[0, 1], [-4, -0.4]], [[0, 0], [1, 0]], [1, 0], [0, 0.05], [0, 1])
 
@@ -35,8 +35,7 @@ def variance(p, f):
 @pytest.mark.parametrize(
     ("member", "ranges", "most"), [(geromel, [(-1, 1)] * 2, 10.5), (oscillator, [(-3, 3)], 0.85)]
 )
-def test_refined_bounds_are_within_two_percent_of_the_truth(member, ranges, most, monkeypatch):
-    monkeypatch.setattr("filters.bounds.upper.PATIENCE", 600)
+def test_refined_bounds_are_within_two_percent_of_the_truth(member, ranges, most):
     result = filters.design(Polytope([member(*ends) for ends in product(*ranges)]), refine=True)
     grid = product(*(np.linspace(*ends, 41) for ends in ranges))
     truth = max(variance(member(*point), result.filter) for point in grid)
@@ -122,24 +121,21 @@ def test_a_round_that_was_undecided_is_not_called_infeasible(monkeypatch):
             raise lk.SolverError("Undecided.")
         raise filters.InfeasibleError("Infeasible.")
 
-    monkeypatch.setattr("filters.bounds.solve.Solve.point", point)
+    monkeypatch.setattr("filters.bounds.budget.Budget.point", point)
+    monkeypatch.setattr("filters.designing.candidates.tuners", lambda *_: [])
     with pytest.raises(lk.SolverError, match="Undecided"):
         filters.design(replace(SPRING, uncertainty=NormBounded([0, 0.05], 0, [1, 0])))
 
 
-def test_the_steps_of_an_analysis_share_one_allowance_of_time(monkeypatch):
-    clock = [0.0]
-
-    def slowly(plant, first, attempt, is_enough, deadline):
-        clock[0] = max(clock[0], deadline)
-        return [first]
-
-    monkeypatch.setattr("filters.bounds.upper.split", slowly)
-    monkeypatch.setattr("filters.bounds.upper.time", SimpleNamespace(monotonic=lambda: clock[0]))
-    monkeypatch.setattr("filters.bounds.upper.PATIENCE", 30)
-    plant, f = Polytope([oscillator(-1), oscillator(1)]), filters.design(oscillator(0)).filter
-    filters.analyze(plant, f, region=filters.Disk(0, 50))
-    assert clock[0] == pytest.approx(30)
+def test_work_and_not_the_clock_decides_how_far_the_set_is_split(monkeypatch):
+    plant, f = Polytope([oscillator(-3), oscillator(3)]), filters.design(oscillator(0)).filter
+    usual, clock = filters.analyze(plant, f), count(step=1000)
+    monkeypatch.setattr(
+        "filters.bounds.budget.time", SimpleNamespace(monotonic=lambda: next(clock))
+    )
+    slow = filters.analyze(plant, f)
+    assert (slow.h2, slow.hinf, slow.parts) == (usual.h2, usual.hinf, usual.parts)
+    assert usual.parts["h2"] > 1 and not slow.notes
 
 
 @pytest.mark.long
@@ -154,6 +150,7 @@ def test_a_certain_plant_on_a_band_has_the_search_of_a_polytope():
 
 
 def test_a_norm_with_no_bound_gets_a_note(monkeypatch):
-    monkeypatch.setattr("filters.bounds.prover.Prover.hinf", lambda *_: Proved())
+    for method in ("by_lmis.ByLmis", "by_equations.ByEquations"):
+        monkeypatch.setattr(f"filters.bounds.{method}.__call__", lambda *_: Proved())
     found = filters.analyze(SPRING, filters.design(SPRING).filter, time_limit=600)
-    assert found.hinf is None and "No bound on hinf was found. A longer" in found.notes[0]
+    assert found.hinf is None and "No bound on hinf was found. A longer" in found.notes[1]

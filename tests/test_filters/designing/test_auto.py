@@ -153,15 +153,18 @@ def test_a_polytope_that_is_not_quadratically_stable():
     assert 1 < result.lower_bound < result.bounds.hinf < 1.82
 
 
+TORN = filters.Plant(
+    [[0.6, 0.5], [-0.4, 0.9]], [[0, 0], [1, 0]], [1, 0], [0, 0.3], [0, 1], dt=1, L2=[1, -1],
+    B2=[[1, 0], [0, 0]],
+)  # fmt: skip
+"""Its two channels want different filters."""
+
+
 def test_conflicting_requirements_are_named_with_values_that_work():
-    arguments = example("observer") | {
-        "method": "auto",
-        "minimize": None,
-        "h2": 0.75,
-        "hinf": 0.05,
-        "variances": [9],
-    }
-    with pytest.raises(filters.InfeasibleError, match="h2=0.75 together with hinf=0.05") as caught:
+    least = {name: getattr(design(TORN, minimize=name).bounds, name) for name in ("h2", "hinf")}
+    arguments = {"plant": TORN, "minimize": None, "variances": [900]}
+    arguments |= {name: 1.01 * value for name, value in least.items()}
+    with pytest.raises(filters.InfeasibleError, match="h2=.* together with hinf=") as caught:
         design(**arguments)
     assert set(caught.value.nearest) == {"h2", "hinf"}
     for name, value in caught.value.nearest.items():
@@ -169,7 +172,7 @@ def test_conflicting_requirements_are_named_with_values_that_work():
 
 
 def test_the_tradeoff_falls_to_the_h2_optimum():
-    plant = example("norm_bounded_discrete")["plant"]
+    plant = TORN
     curve = filters.tradeoff(plant, points=3)
     assert (
         len(curve.designs) == 3

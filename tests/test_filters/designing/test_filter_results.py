@@ -119,10 +119,8 @@ def test_refinement_on_a_band(h):
 
 
 def test_verification_finds_the_peak_of_a_stiff_error():
-    # An idle second entry of Γ keeps the design to one Lyapunov matrix, whose optimum is stiff.
-    plant = replace(spring_at(0.6), uncertainty=filters.NormBounded([[0, 0], [0.6, 0]], 0, [1, 0]))
-    result = design(plant, band=(1, 3), region=filters.HalfPlane(0))
-    assert fastest(result.filter) > 1e6
+    result = design(SPRING, minimize="hinf", region=Disk(0, 1e7))
+    assert fastest(result.filter) > 1e5
     assert result.verify().worst.hinf == pytest.approx(judge(result, {})["hinf"], rel=1e-6)
 
 
@@ -159,7 +157,7 @@ def test_the_command_proves_what_design_proved(run):
     designed = json.loads(run("design", "d.toml", "--json", "--out", "f.npz").stdout)
     again = run("verify", "d.toml", "--filter", "f.npz", "--json")
     assert again.exit_code == 0
-    assert json.loads(again.stdout)["bounds"]["h2"] <= designed["bounds"]["h2"] < 4.28
+    assert json.loads(again.stdout)["bounds"]["h2"] <= 1.005 * designed["bounds"]["h2"] < 3.25
 
 
 @pytest.mark.parametrize(

@@ -152,9 +152,7 @@ SLOW = {
         for case in product(KINDS, (0, 1))
     ],
 )
-def test_no_returned_filter_misses_its_bounds(kind, half, examples, record_property, monkeypatch):
-    # Auto's search over λ takes minutes on a stiff plant, and the method has cases of its own here.
-    monkeypatch.setattr("filters.designing.methods.auto._SEARCHED_SIZE", 0)
+def test_no_returned_filter_misses_its_bounds(kind, half, examples, record_property):
     outcomes, failures = Counter(), []
     for seed in range(half, min(examples(2), 16), 2):
         plant, asked = draw_case(kind, seed)
@@ -190,7 +188,8 @@ def test_the_certificate_is_about_the_returned_floats(kind, monkeypatch):
     plant, asked = draw_case(kind, 7)
     drafts, as_design = [], Draft.as_design
     monkeypatch.setattr(Draft, "as_design", lambda *own: drafts.append(own[0]) or as_design(*own))
-    monkeypatch.setattr("filters.designing.draft.tested", lambda *_, **__: True)
+    monkeypatch.setattr("filters.designing.draft.passes", lambda *_: True)
+    monkeypatch.setattr("filters.designing.candidates.tuners", lambda *_, **__: [])
     filters.design(plant, **asked | {"region": None})
     sound = drafts[-1]
     assert replace(sound).proved

@@ -251,7 +251,8 @@ def test_rounding_excuses_no_optimum_if_the_floats_have_exact_solutions():
     triangles = [
         [2.1599999999999997, 1.35, 2.25, 0.81, 1.5299999999999998, 1.89],
         [-0.72, -0.36, -0.5399999999999999, -0.18, -0.26999999999999996, 0.0],
-        [0.8099999999999998, 0.8099999999999998, 0.5399999999999999, 0.8099999999999998, 0.5399999999999999, 0.36],
+        [0.8099999999999998, 0.8099999999999998, 0.5399999999999999, 0.8099999999999998,
+         0.5399999999999999, 0.36],
     ]  # fmt: skip
     C, F, G = (np.array([[a, b, c], [b, d, e], [c, e, f]]) for a, b, c, d, e, f in triangles)
     solution = lk.Problem([C + x * F + y * G >= 0], minimize=x + y).solve()
@@ -262,4 +263,6 @@ def test_rounding_excuses_no_optimum_if_the_floats_have_exact_solutions():
 
 def test_a_rough_solve_needs_no_objective():
     P = lk.Symmetric("P", 2)
-    assert lk.Problem([P > 0, He(P @ (np.eye(2, k=1) - I)) < 0]).solve(rough=True).status == "feasible"
+    assert (
+        lk.Problem([P > 0, He(P @ (np.eye(2, k=1) - I)) < 0]).solve(rough=True).status == "feasible"
+    )
