@@ -29,6 +29,8 @@ _PROGRESS = 2e-4
 """The descent ends once a round with sharp maxima lowers the cost by less than this fraction."""
 _CLOSE = 10.0
 """A plant joins the descent if the logarithm of a norm is within this, over the power, of the worst."""
+_JOINING = 2
+"""The most plants that join in one round for each norm."""
 _HARM = 1.2
 """A round that raises the cost by this factor is undone."""
 _LENIENT = 0.1
@@ -136,16 +138,18 @@ class Descent:
         return best
 
     def _near_the_worst(self, last: Rated, power: float) -> set[int]:
-        """Return the numbers of the models on which some norm is near its worst value."""
-        return {
-            number
-            for number, own in enumerate(last.measured)
-            for name, value in logarithms(own.bounds, self.spec).items()
-            if last.worst[name] - value <= _CLOSE / power
-            and (
-                name == self.spec.minimize or value > self.limits.get(name, np.inf) - _CLOSE / power
-            )
-        } or {0}
+        """Return the numbers of the models on which a norm is near its worst value, and that matters."""
+        values = [logarithms(own.bounds, self.spec) for own in last.measured]
+        found = set(range(min(len(values), _JOINING)))
+        for name in values[0]:
+            limit = -np.inf if name == self.spec.minimize else self.limits.get(name, np.inf)
+            least = max(last.worst[name], limit) - _CLOSE / power
+            near = sorted((-own[name], k) for k, own in enumerate(values) if own[name] >= least)
+            # A peak gain can change sharply from one plant to the next, so a descent on it takes them all.
+            found |= {
+                k for _, k in (near if name == self.spec.minimize == "hinf" else near[:_JOINING])
+            }
+        return found
 
     def _merit(
         self, last: Rated, models: list[Model], peaks: Array, power: float, multipliers: dict[str, float]

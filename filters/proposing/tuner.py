@@ -23,6 +23,8 @@ from lmikit.regions import Disk
 
 _NOISES = (3e-3, 3e-2, 0.3)
 """Kalman filters are also tried with so much more sensor noise, relative to the signal."""
+_LOUD = (3, 100)
+"""With a region these are tried too. They leave the plant's poles nearly where they are."""
 _EXTREMES = 2
 _LEVELS = (1.02, 1.3)
 """H∞ observers are tried at these multiples of their least level."""
@@ -135,7 +137,7 @@ class Tuner:
                 observers.with_sensor_noise(model, name, noise), self._direct, name
             )
 
-        for noise in (0, *_NOISES):
+        for noise in (0, *_NOISES, *(_LOUD if self.spec.region else ())):
             for model in [*(mean or [nominal]), *members[: _EXTREMES * (noise < _NOISES[1])]]:
                 yield "a Kalman filter of a sampled plant", partial(kalman, model, noise)
         for model in [nominal] * (self.spec.minimize == "hinf"):

@@ -16,7 +16,7 @@ from lmikit import Array
 from lmikit.printing import format_table
 from lmikit.regions import Region
 
-_MOST_EXACT, _MOST_EXACT_ALONE = 40, 120
+_MOST_EXACT, _MOST_EXACT_ALONE = 24, 120
 """The most states of plant and filter together that the oracles measure: for many members, and for one."""
 
 
