@@ -9,8 +9,9 @@ import numpy as np
 
 import lmikit as lk
 from filters.bounds.budget import Budget
-from filters.bounds.certify import Certifier, Effort
+from filters.bounds.certify import Certifier
 from filters.bounds.evidence import Evidence, proof_of
+from filters.bounds.norm import Effort
 from filters.bounds.question import Solved
 from filters.model import (
     SAMPLES,

@@ -7,7 +7,7 @@ import numpy as np
 import lmikit as lk
 from filters.model import AnyPlant, Bounds, Filter, Specification, kind_of
 from filters.model.inputs import count_inputs, with_inputs
-from filters.proposing.tuner import ObserverTuner
+from filters.proposing.optimal import ObserverTuner
 from filters.sampled.estimates import completed
 from filters.sampled.verification import verify
 

@@ -1,6 +1,6 @@
 """Which sources propose filters for a plant, and how a proposal becomes a design."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.certify import Certified, Certifier, Effort
+from filters.bounds.certify import Certified, Certifier
 from filters.bounds.evidence import Evidence
+from filters.bounds.norm import Effort
 from filters.designing.methods.auto import PLAINER, is_well_inside, is_worth_more
 from filters.designing.reduction import Reduction
 from filters.designing.result import Design
@@ -18,8 +19,9 @@ from filters.errors import InfeasibleError
 from filters.model import Bounds, Filter, Kind, Specification
 from filters.model.notes import Note, about
 from filters.proposing.descent import Standing
+from filters.proposing.optimal import GuaranteedTuner, ObserverTuner
 from filters.proposing.speed import speed_ratio
-from filters.proposing.tuner import GuaranteedTuner, ObserverTuner, Proposal, Tuner
+from filters.proposing.tuner import Proposal, Tuner
 from filters.sampled.cancellation import is_observer
 from filters.sampled.estimates import completed, estimate_notes
 
@@ -63,44 +65,31 @@ def tuners(plant: Kind, spec: Specification, *, refines: bool = False) -> Iterat
     """Yield the tuners that suit a plant."""
     if not (spec.has_h2 or spec.has_hinf):
         return
-    states, corners = len(plant.nominal.A), 0 if plant.whole is None else plant.whole.shape[1]
     kinds: list[Callable[[Kind, Specification], Tuner]] = [Tuner]
     if plant.is_certain:
         is_free = (refines or is_worth_more(plant, spec)) and is_well_inside(plant.nominal)
-        kinds = [ObserverTuner, *kinds * is_free]
+        kinds = [ObserverTuner, Tuner] if is_free else [ObserverTuner]
     elif plant.uncertainty is not None:
-        is_scalar = corners == 1 and states <= _MOST_SPLIT
-        is_split = (
-            is_scalar or (corners == 2 and states <= _MOST_COVERED) or (refines and corners > 0)
-        )
-        kinds = [GuaranteedTuner] * (not is_scalar) + kinds * is_split
+        states, entries = len(plant.nominal.A), 0 if plant.whole is None else plant.whole.shape[1]
+        if not (entries == 1 and states <= _MOST_SPLIT):
+            is_split = (entries == 2 and states <= _MOST_COVERED) or (refines and entries > 0)
+            kinds = [GuaranteedTuner, Tuner] if is_split else [GuaranteedTuner]
     for kind in kinds:
         with suppress(np.linalg.LinAlgError):
             yield kind(plant, spec)
 
 
 def restarts(
-    plant: Kind, spec: Specification, f: Filter, outcome: Outcome | None, *, refines: bool = False,
-    order: int | None = None,
-) -> list[Proposal]:  # fmt: skip
+    plant: Kind, spec: Specification, f: Filter, *, refines: bool = False, order: int | None = None
+) -> list[Proposal]:
     """Return a filter as the start of a descent, for each tuner that can take it."""
-    if (
-        outcome
-        and outcome.design.solution.status == "optimal"
-        and plant.is_certain
-        and not is_worth_more(plant, spec)
-    ):
-        return []
-    may_observe = order is None and is_observer(plant.nominal, f)
-    own = [
-        tuner
-        for tuner in tuners(plant, spec, refines=refines)
-        if may_observe or not tuner.is_observer
-    ]
-    if order is not None and plant.is_certain and not own:
+    found = list(tuners(plant, spec, refines=refines))
+    if order is not None or not is_observer(plant.nominal, f):
+        found = [tuner for tuner in found if not tuner.is_observer]
+    if order is not None and not found:
         with suppress(np.linalg.LinAlgError):
-            own = [Tuner(plant, spec)]
-    return [Proposal(f, Standing(np.inf, np.inf), "the first filter", tuner) for tuner in own]
+            found = [Tuner(plant, spec)]
+    return [Proposal(f, Standing(np.inf, np.inf), "the first filter", tuner) for tuner in found]
 
 
 def certified(
@@ -108,31 +97,24 @@ def certified(
     descended: Callable[[Proposal, Specification], Proposal],
 ) -> Outcome | None:  # fmt: skip
     """Return the design of a proposal. Where its proof misses a requirement, the descent aims lower."""
-    aim = task.asked
+    aim, is_guaranteed = task.asked, isinstance(proposal.tuner, GuaranteedTuner)
+    has_points = reduction.plant is task.plant and not is_guaranteed
+    task = replace(task, plant=task.plant.unsplit) if is_guaranteed else task
     for _ in range(_TIGHTENINGS):
-        plant = task.plant.unsplit if isinstance(proposal.tuner, GuaranteedTuner) else task.plant
-        points = proposal.points if reduction.plant is task.plant else ()
-        hints = {"points": points, "scaling": proposal.scaling}
-        found = (
-            None
-            if proposal.standing.violation
-            else _certified(replace(task, plant=plant), reduction, proposal.filter, effort, **hints)
-        )
-        if found is None:
+        if proposal.standing.violation:
             return None
-        if outcome := _outcome(replace(task, plant=plant), reduction, proposal.filter, *found):
-            return outcome._replace(
-                design=_with_the_price(outcome.design, plant, proposal), proposal=proposal
-            )
-        missed = {
-            k: ratio for k, ratio in found[1].bounds.ratios(task.asked).items() if np.any(ratio > 1)
-        }
+        hints = {"points": proposal.points if has_points else (), "scaling": proposal.scaling}
+        if (found := _certified(task, reduction, proposal.filter, effort, **hints)) is None:
+            return None
+        if outcome := _outcome(task, reduction, proposal.filter, *found):
+            design = _with_the_price(outcome.design, task.plant, proposal)
+            return outcome._replace(design=design, proposal=proposal)
+        ratios = found[1].bounds.ratios(task.asked)
+        missed = {name: np.maximum(x, 1) for name, x in ratios.items() if np.any(x > 1)}
         if not missed or not all(np.isfinite(ratio).all() for ratio in missed.values()):
             return None
-        lower: dict[str, Any] = {
-            k: getattr(aim, k) / (_AIM * np.maximum(x, 1)) for k, x in missed.items()
-        }
-        proposal = descended(proposal, aim := replace(aim, **lower))
+        aim = replace(aim, **{name: getattr(aim, name) / (_AIM * x) for name, x in missed.items()})
+        proposal = descended(proposal, aim)
     return None
 
 
@@ -143,16 +125,13 @@ def proved(
     found = _certified(task, reduction, f, effort, must_finish=bool(reduction.carried))
     if not (outcome := found and _outcome(task, reduction, f, *found)):
         return None
-    design, notes = (
-        outcome.design,
-        about(like.notes, "given up")
-        if outcome.cost >= like.bounds.cost(task.asked) * PLAINER
-        else (),
+    design = replace(
+        outcome.design, method=like.method, details={**like.details, **outcome.design.details}
     )
-    details = {**like.details, **design.details}
-    return outcome._replace(
-        design=replace(design, method=like.method, details=details, notes=(*design.notes, *notes))
-    )
+    # A note on what was given up quotes the old bound, so it stays only if that has hardly changed.
+    if outcome.cost >= like.bounds.cost(task.asked) * PLAINER:
+        design = design.noting(*about(like.notes, "given up"))
+    return outcome._replace(design=design)
 
 
 def of_lmis(task: Task, reduction: Reduction, design: Design, effort: Effort) -> Outcome | None:
@@ -162,22 +141,16 @@ def of_lmis(task: Task, reduction: Reduction, design: Design, effort: Effort) ->
     return proved(task, reduction, design.filter, effort, design)
 
 
-def after(first: Outcome, last: Outcome, notes: Sequence[str]) -> Outcome:
-    """Return a refined outcome, which keeps the method and the details of the first design."""
-    details = {**first.design.details, **last.design.details} | (
-        {} if last is first else {"start": first.design}
-    )
-    if "optimum" in first.design.details and not (
-        about(last.design.notes, "given up")
-        or first.design.plant.dt
-        or first.design.specification.region
-    ):
-        notes = [
-            Note("given up", "What faster poles than the first design's would gain was given up."),
-            *notes,
-        ]
-    design = replace(last.design, method=first.design.method, details=details)
-    return last._replace(design=design.noting(*notes))
+def after(first: Design, last: Design) -> Design:
+    """Return a refined design, which keeps the method and the details of the first."""
+    details = {**first.details, **last.details} | ({} if last is first else {"start": first})
+    last = replace(last, method=first.method, details=details)
+    was_slowed = "optimum" in first.details and not (first.plant.dt or first.specification.region)
+    if was_slowed and not about(last.notes, "given up"):
+        return last.noting(
+            Note("given up", "What faster poles than the first design's would gain was given up.")
+        )
+    return last
 
 
 def _certified(
@@ -197,44 +170,28 @@ def _outcome(
     task: Task, reduction: Reduction, f: Filter, whole: Filter, found: Certified
 ) -> Outcome | None:
     """Return the outcome of some certificates, if they show all that was asked."""
-    plant, spec = task.plant, task.asked
-    asked = [
-        name
-        for name in vars(found.bounds)
-        if getattr(spec, name) is not None or name == spec.minimize
-    ]
-    claims = {name: getattr(found.bounds, name) for name in asked}
-    if any(claim is None for claim in claims.values()) or not (
-        found.bounds.meets(spec) and found.solved
+    plant, spec, observes = task.plant, task.asked, _observes(task.plant, whole)
+    asked = {*spec.requirements, spec.minimize}
+    claims = {name: bound for name, bound in vars(found.bounds).items() if name in asked}
+    if (
+        any(claim is None for claim in claims.values())
+        or not found.bounds.meets(spec)
+        or not found.solved
     ):
         return None
     if spec.hinf is not None and spec.minimize != "hinf":
         claims["hinf"] = spec.hinf
     lmis = found.solved.get(str(spec.minimize)) or next(iter(found.solved.values()))
-    is_free = (
-        plant.is_certain
-        and not is_observer(plant.nominal, whole)
-        and len(whole.A) >= len(plant.nominal.A)
-    )
-    details: dict[str, Any] = {"proofs": found.solved} | (
-        {"carried": reduction.carried} if reduction.carried else {}
-    )
-    notes, method = (
-        (*found.notes, *estimate_notes(plant, whole, spec)),
-        "polytope" if is_free else plant.name,
-    )
+    is_free = plant.is_certain and not observes and len(whole.A) >= len(plant.nominal.A)
+    method = "polytope" if is_free else plant.name
+    details: dict[str, Any] = {"proofs": found.solved}
+    details |= {"carried": reduction.carried} if reduction.carried else {}
+    notes = *found.notes, *estimate_notes(plant, whole, spec)
+    evidence = Evidence(plant.given, whole, found.parts)
     design = Design(
-        plant.given,
-        spec,
-        whole,
-        Bounds(**claims),
-        method,
-        *lmis,
-        details,
-        notes,
-        Evidence(plant.given, whole, found.parts),
+        plant.given, spec, whole, Bounds(**claims), method, *lmis, details, notes, evidence
     )
-    return Outcome(design, f, _observes(plant, whole), unsplit=found.unsplit)
+    return Outcome(design, f, observes, unsplit=found.unsplit)
 
 
 def _observes(plant: Kind, f: Filter) -> bool:

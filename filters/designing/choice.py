@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lmikit as lk
-from filters.bounds.certify import Certifier, Effort
+from filters.bounds.certify import Certifier
+from filters.bounds.norm import Effort
 from filters.bounds.scaling import state_scaling
 from filters.designing.coordinates import Coordinates, excited_states
 from filters.designing.draft import Draft, Way, drafted

@@ -13,10 +13,11 @@ import numpy as np
 
 import lmikit as lk
 from filters.bounds.analysis import TOLERANCE, effort_for
-from filters.bounds.certify import Effort
+from filters.bounds.norm import Effort
 from filters.designing import candidates
 from filters.designing.by_lmis import lmi_design
 from filters.designing.candidates import Outcome, is_better
+from filters.designing.methods.auto import is_worth_more
 from filters.designing.reduction import Reduction
 from filters.designing.task import Task
 from filters.errors import InfeasibleError
@@ -81,25 +82,28 @@ class Search:
 
 
 def _described(search: Search) -> str:
-    def one(proposal: Proposal) -> str:
-        name, (violation, cost) = search.task.asked.minimize, proposal.standing
-        misses = f" misses a requirement by {100 * np.expm1(min(violation, 50)):.2g}%"
-        return proposal.source + (
-            misses if violation else f" has {name} = {cost:.6g}" if name else " will do"
-        )
-
-    return ", and ".join(map(one, search.proposals)) or "there is no filter"
+    """Return how the proposals do on the samples, for the log."""
+    name, lines = search.task.asked.minimize, []
+    for proposal in search.proposals:
+        violation, cost = proposal.standing
+        if violation:
+            lines.append(f"{proposal.source} misses a requirement")
+        else:
+            lines.append(
+                f"{proposal.source} has {name} = {cost:.6g}"
+                if name
+                else f"{proposal.source} will do"
+            )
+    return ", and ".join(lines) or "there is no filter"
 
 
 def _propose(search: Search) -> str:
-    for tuner in candidates.tuners(search.reduction.plant, search.task.asked):
+    plant = search.reduction.plant
+    for tuner in candidates.tuners(plant, search.task.asked):
         with suppress(np.linalg.LinAlgError):
-            if (
-                not search.proposals
-                or not search.proposals[0].is_optimal
-                or not tuner.plant.is_certain
-            ):
-                search.proposals.append(tuner.start())
+            search.proposals.append(proposal := tuner.start())
+            if proposal.is_optimal and plant.is_certain:
+                break
     return _described(search)
 
 
@@ -121,27 +125,21 @@ def _improve(search: Search) -> str:
     return _described(search)
 
 
-def _proved(search: Search, task: Task, effort: Effort) -> list[Outcome]:
-    """Certify the proposals that could be the best, and return their outcomes."""
+def _proved(search: Search, task: Task, effort: Effort, rival: Outcome | None) -> list[Outcome]:
+    """Certify the proposals that could beat a rival and each other, and return their outcomes."""
     found: list[Outcome] = []
     proposals, search.proposals = sorted(search.proposals, key=lambda own: own.standing), []
     for proposal in proposals:
         search.least_violation = min(search.least_violation, proposal.standing.violation)
-        rivals = (
-            found
-            if search.order and task is search.task
-            else [*found, *filter(None, [search.best])]
-        )
-        if all(candidates.could_beat(proposal, rival) for rival in rivals):
+        if all(candidates.could_beat(proposal, other) for other in [rival, *found] if other):
             again = partial(_descended, search, task)
-            found += filter(
-                None, [candidates.certified(task, search.reduction, proposal, effort, again)]
-            )
+            if outcome := candidates.certified(task, search.reduction, proposal, effort, again):
+                found.append(outcome)
     return found
 
 
 def _certify(search: Search) -> str:
-    for outcome in _proved(search, search.first, _EFFORT):
+    for outcome in _proved(search, search.first, _EFFORT, search.best):
         search.offer(outcome)
     return search.status()
 
@@ -153,15 +151,12 @@ def _lmi_work(search: Search) -> float:
         return np.inf
     if not spec.minimize or not search.first.budget.has_time():
         return 0.0
-    proposal = best.proposal
-    if (
-        best.cost > _LOOSE * proposal.standing.cost
-        or proposal.tuner.is_held_back(proposal.filter) > proposal.is_optimal
-    ):
+    proposal, sampled = best.proposal, best.proposal.standing.cost
+    is_held_back = not proposal.is_optimal and proposal.tuner.is_held_back(proposal.filter)
+    if best.cost > _LOOSE * sampled or is_held_back:
         return _LMI_WORK
-    if len(plant.nominal.A) > candidates.SMALL or (
-        proposal.is_optimal and best.cost * _BETTER <= proposal.standing.cost
-    ):
+    is_at_the_optimum = proposal.is_optimal and best.cost * _BETTER <= sampled
+    if is_at_the_optimum or len(plant.nominal.A) > candidates.SMALL:
         return 0.0
     # A descent is local, so the LMIs are a second opinion. For H2 they are seldom near if they share their
     # Lyapunov matrix with a region, or if one polynomial could not follow the filter's over the whole set.
@@ -179,44 +174,53 @@ def _solve_lmis(search: Search) -> str:
     except (InfeasibleError, lk.SolverError, lk.TooLargeError) as error:
         search.error = error
         return f"they give no {'better ' * bool(best)}filter"
-    outcome = candidates.of_lmis(task, search.reduction, design, _EFFORT)
-    if (search.offer(outcome) or best is None) and search.method == "auto" and task.asked.minimize:
-        search.proposals = candidates.restarts(
-            search.reduction.plant, task.asked, design.filter, outcome
-        )
+    has_won = (
+        search.offer(candidates.of_lmis(task, search.reduction, design, _EFFORT)) or best is None
+    )
+    is_exact = inner.plant.is_certain and not is_worth_more(inner.plant, task.asked)
+    is_solved = is_exact and design.solution.status == "optimal"
+    if has_won and search.method == "auto" and task.asked.minimize and not is_solved:
+        search.proposals = candidates.restarts(inner.plant, task.asked, design.filter)
+    return search.status()
+
+
+def _improved(search: Search, first: Outcome, order: int | None) -> list[Outcome]:
+    """Return the outcomes of thorough descents from the first filter, which is cut to any order."""
+    task = search.task
+    starts = candidates.restarts(
+        search.reduction.plant, task.asked, first.filter, refines=True, order=order
+    )
+    search.proposals = [_descended(search, task, own, order=order) for own in starts]
+    return _proved(
+        search, task, effort_for(TOLERANCE, task.budget.time_left), None if order else first
+    )
+
+
+def _lower_the_order(search: Search) -> str:
+    first, search.best, search.error = search.best, None, None
+    assert first is not None and search.order is not None
+    for outcome in _improved(search, first, search.order - search.reduction.carried):
+        search.offer(outcome._replace(design=candidates.after(first.design, outcome.design)))
     return search.status()
 
 
 def _refine(search: Search) -> str:
-    """Improve the best filter or cut it to the order that was asked, and prove what the new one achieves."""
+    """Replace the best filter by a better one, or else tighten its bounds."""
     task, first = search.task, search.best
     assert first is not None
-    effort, order = (
-        effort_for(TOLERANCE, task.budget.time_left),
-        search.order and search.order - search.reduction.carried,
-    )
-    starts = candidates.restarts(
-        search.reduction.plant, task.asked, first.filter, None, refines=True, order=order
-    )
-    search.proposals = [_descended(search, task, own, order=order) for own in starts]
-    found = _proved(search, task, effort)
-    if order:
-        search.best = search.error = None
-    is_new = [
-        search.offer(own)
-        for own in found
-        if order or own.cost < _BETTER * first.cost or not task.asked.minimize
-    ]
-    if not order and not any(is_new) and task.budget.has_time():
-        search.offer(
-            candidates.proved(task, search.reduction, first.filter, effort, like=first.design)
+    found = _improved(search, first, None)
+    is_new = [search.offer(own) for own in found if own.cost < _BETTER * first.cost]
+    if not any(is_new) and task.budget.has_time():
+        effort = effort_for(TOLERANCE, task.budget.time_left)
+        search.offer(candidates.proved(task, search.reduction, first.filter, effort, first.design))
+    best = search.best or first
+    design = candidates.after(first.design, best.design)
+    if not any(is_new):
+        text = "refine kept the first filter, as no other was proved to be better."
+        design = design.noting(
+            Note("kept", text + " Its bounds are tighter." * (best is not first))
         )
-    if search.best is not None:
-        why = "was proved to be better" if found else "could be proved to meet the requirements"
-        kept = [Note("kept", f"refine kept the first filter, as no other {why}.")] * (
-            not any(is_new)
-        )
-        search.best = candidates.after(first, search.best, kept)
+    search.best = best._replace(design=design)
     return search.status()
 
 
@@ -234,7 +238,7 @@ def _starts_cheaply(search: Search) -> bool:
 
 
 def _needs_a_start(search: Search) -> bool:
-    return search.method == "auto" and not _starts_cheaply(search)
+    return search.method == "auto" and not _starts_cheaply(search) and not search.proposals
 
 
 def _can_descend(search: Search) -> bool:
@@ -246,10 +250,11 @@ STAGES = (
     Stage("descend", _can_descend, _improve),
     Stage("certify", lambda search: search.proposals, _certify),
     Stage("LMIs", _lmi_work, _solve_lmis),
-    Stage("propose", lambda search: _needs_a_start(search) and not search.proposals, _propose),
+    Stage("propose", _needs_a_start, _propose),
     Stage("descend", _can_descend, _improve),
     Stage("certify", lambda search: search.proposals, _certify),
-    Stage("refine", lambda search: search.improves and search.best, _refine),
+    Stage("lower order", lambda search: search.order and search.best, _lower_the_order),
+    Stage("refine", lambda search: search.refines and search.best and not search.order, _refine),
 )
 
 

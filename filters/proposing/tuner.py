@@ -9,15 +9,13 @@ import numpy as np
 
 from filters.model import Filter, Kind, Specification
 from filters.numerics.equations import margins
-from filters.numerics.scaling import best_scaling
 from filters.proposing import observers
 from filters.proposing.descent import Descent, Rated, Standing
 from filters.proposing.directions import balanced
 from filters.proposing.merit import PoleRows, outside, too_near_the_edge
 from filters.proposing.models import Model, filter_of, matrix_of
-from filters.proposing.samples import Guaranteed, Samples
-from filters.proposing.speed import ALLOWANCE, BRISK, FAST, plant_speed
-from filters.theorems.papers.observer import observer
+from filters.proposing.samples import Samples
+from filters.proposing.speed import BRISK, plant_speed
 from lmikit import Array
 from lmikit.regions import Disk
 
@@ -26,18 +24,12 @@ _NOISES = (3e-3, 3e-2, 0.3)
 _LOUD = (3, 100)
 """With a region these are tried too. They leave the plant's poles nearly where they are."""
 _EXTREMES = 2
-_LEVELS = (1.02, 1.3)
+LEVELS = (1.02, 1.3)
 """H∞ observers are tried at these multiples of their least level."""
-_BACK_OFF = (1 + 2e-6, 1 + 2e-5, 1.0001, 1.0003, 1.001, 1.002, ALLOWANCE - 5e-4)
-"""The multiples of the least H∞ level among which the slowest observer is chosen."""
 _DAMPED = 0.03
 """A filter's poles keep this fraction of the least distance from the edge that its plant or its start has."""
-_ROOM = 1.01
-_AT_THE_LIMIT = 0.8
-_ROUGH, _ROUGH_SCALING = 2e-4, 0.05
-"""The accuracy of the H∞ level, and of the logarithm of ε, while ε is searched for a large plant."""
-_MOST_RATED = 20
-"""Up to so many states, the guaranteed cost of other Kalman filters is worth computing."""
+_ROOM, _AT_THE_LIMIT = 1.01, 0.8
+"""The limit on the poles is this far beyond a start's. A pole at this fraction of the limit is held by it."""
 
 
 class Proposal(NamedTuple):
@@ -82,19 +74,13 @@ class Tuner:
             # The nominal Kalman filter is as fast as the noise asks, however slow the plant is.
             self.allow(found[0].filter)
             found = self._rated(self._nominal())
-        if not (
-            found
-            and self.plant.is_certain
-            and self.name == "h2"
-            and not found[0].standing.violation
-        ):
-            few = [self.samples.at(point) for point in self.samples.points[: _EXTREMES + 1]]
-            rough = min(self._rated(self._others(), few), key=_standing, default=None)
-            found += self._rated(
-                [(rough.source, partial(self._theta, rough.filter))] if rough else []
-            )
-            return _best(found)
-        return found[0]._replace(is_optimal=True)
+            if self.plant.is_certain and not found[0].standing.violation:
+                return found[0]._replace(is_optimal=True)
+        # The others are compared on a few plants, and only the best on all.
+        few = [self.samples.at(point) for point in self.samples.points[: _EXTREMES + 1]]
+        if rough := min(self._rated(self._others(), few), key=_standing, default=None):
+            found += self._rated([(rough.source, partial(self._theta, rough.filter))])
+        return best_of(found)
 
     def allow(self, f: Filter) -> None:
         """Let later filters be as fast as this one."""
@@ -140,41 +126,20 @@ class Tuner:
         for noise in (0, *_NOISES, *(_LOUD if self.spec.region else ())):
             for model in [*(mean or [nominal]), *members[: _EXTREMES * (noise < _NOISES[1])]]:
                 yield "a Kalman filter of a sampled plant", partial(kalman, model, noise)
-        for model in [nominal] * (self.spec.minimize == "hinf"):
-            yield from self._hinf_observers(model)
+        if self.spec.minimize == "hinf":
+            yield from self._hinf_observers(nominal)
         if self.spec.hinf is not None:
-            level = self.spec.hinf / _LEVELS[0]
+            level = self.spec.hinf / LEVELS[0]
             yield "an H∞ observer", partial(observers.hinf_observer, nominal, self._direct, level)
 
     def _hinf_observers(self, model: Model) -> Iterator[tuple[str, Callable[[], Array]]]:
         with suppress(np.linalg.LinAlgError):
-            least = observers.least_level(model, self._direct, (_LEVELS[0] - 1) / 2)
-            for factor in _LEVELS:
+            least = observers.least_level(model, self._direct, (LEVELS[0] - 1) / 2)
+            for factor in LEVELS:
                 yield (
                     "an H∞ observer",
                     partial(observers.hinf_observer, model, self._direct, factor * least),
                 )
-
-    def _least_hinf(self, model: Model, source: str, guess: float | None = None) -> Proposal:
-        """Return the slowest H∞ observer within the allowance of the least level. Raises LinAlgError."""
-        least, found = observers.least_level(model, self._direct, guess=guess), []
-        for factor in _BACK_OFF:
-            # This near to the least level, rounding decides whether the equation has a solution.
-            with suppress(np.linalg.LinAlgError):
-                f = self._filter(observers.hinf_observer(model, self._direct, factor * least))
-                ratio = 0 if self.plant.dt else np.abs(f.poles).max() / self.speed
-                found += (
-                    [(np.ceil(np.log10(max(ratio, BRISK))), factor, f)] if ratio <= FAST else []
-                )
-                if ratio <= BRISK:
-                    break
-        if not found:
-            raise np.linalg.LinAlgError("Every observer near the least level is too fast.")
-        decades, factor, f = min(found, key=lambda own: own[:2])
-        is_optimal = factor == found[0][1] and 10**decades <= BRISK and factor <= _BACK_OFF[2]
-        return Proposal(
-            f, Standing(0, factor * least), source, self, is_optimal, None if is_optimal else least
-        )
 
     @property
     def _direct(self) -> bool:
@@ -235,107 +200,12 @@ class Tuner:
         return filter_of(theta, self.plant.nominal)
 
 
-class ObserverTuner(Tuner):
-    """Proposes observers for a plant without uncertainty, which may be unstable.
-
-    It works on the error system of a first observer. An observer of that system is one of the plant,
-    with the sum of the two gains.
-    """
-
-    is_observer = True
-
-    def __init__(self, plant: Kind, spec: Specification) -> None:
-        self.given, self.gain = (
-            plant.nominal,
-            observers.kalman_gain(observers.with_regular_noise(plant.nominal, spec)),
-        )
-        super().__init__(observers.injected(plant, self.gain), spec)
-        self.speed = plant_speed(plant)
-        self.radius = BRISK * self.speed
-
-    def start(self) -> Proposal:
-        with suppress(np.linalg.LinAlgError):
-            if self.spec.minimize and not (self.spec.requirements or self.spec.band):
-                return self.optimum()
-        return super().start()
-
-    def optimum(self) -> Proposal:
-        """Return the observer of the least norm, whatever else is required. Raises LinAlgError."""
-        if self.name == "hinf":
-            return self._least_hinf(self.samples.nominal, "the H∞ observer")
-        theta = observers.kalman(self.samples.nominal, self._direct)
-        cost = float(np.sqrt(np.abs(self.samples.nominal.variances(theta)[0].sum())))
-        return Proposal(
-            self._filter(theta), Standing(0, cost), "the Kalman filter", self, is_optimal=True
-        )
-
-    def _theta(self, f: Filter) -> Array:
-        model, gain = self.samples.nominal, self.samples.inverse @ (f.B - self.gain)
-        return observers.observer(model, model.h2, gain, {"hinf": f.D, "h2": f.D2})
-
-    def _filter(self, theta: Array) -> Filter:
-        f = super()._filter(theta)
-        return observer(self.given, self.gain + self.samples.T @ f.B, f.D, f.D2)
-
-
-class GuaranteedTuner(Tuner):
-    """Proposes filters for a norm-bounded plant, by the bounds that one Lyapunov matrix can prove."""
-
-    samples: Guaranteed
-
-    def __init__(self, plant: Kind, spec: Specification) -> None:
-        super().__init__(plant, spec, Guaranteed)
-
-    def start(self) -> Proposal:
-        found = []
-        with suppress(np.linalg.LinAlgError):
-            found.append(self._robust_kalman() if self.name == "h2" else self._robust_hinf())
-        if found and not found[0].standing.violation:
-            return found[0]
-        return (
-            _best([*found, *self._rated(self._others())])
-            if len(self.plant.nominal.A) <= _MOST_RATED or not found
-            else found[0]
-        )
-
-    def _robust_kalman(self) -> Proposal:
-        samples, source = self.samples, "the Riccati equation of the guaranteed H2 cost"
-        at = partial(
-            observers.robust_kalman, samples.nominal, samples.bounded, feedthrough=self._direct
-        )
-        scaling, cost = best_scaling(lambda scaling: at(scaling)[1], samples.least["h2"])
-        self.allow(f := self._filter(theta := at(scaling)[0]))
-        if not self.spec.requirements:
-            return Proposal(f, Standing(0, cost), source, self, not self._direct, scaling=scaling)
-        found = self._proposal(self._descent(self.spec).rated(theta), source)
-        return found._replace(is_optimal=not (self._direct or found.standing.violation))
-
-    def _robust_hinf(self) -> Proposal:
-        samples, source = self.samples, "the Riccati equations of the guaranteed H∞ cost"
-        at = partial(samples.scaled, samples.nominal, "hinf")
-        levels, fine = list[float](), 0.1 if len(self.plant.nominal.A) <= _MOST_RATED else 1
-
-        def least(scaling: float) -> float:
-            levels.append(
-                observers.least_level(
-                    at(scaling), self._direct, _ROUGH * fine, min(levels, default=None)
-                )
-            )
-            return levels[-1]
-
-        scaling, level = best_scaling(least, samples.least["hinf"], _ROUGH_SCALING * fine)
-        with suppress(np.linalg.LinAlgError):
-            if self.spec.minimize and not (self.spec.requirements or self.spec.band):
-                return self._least_hinf(at(scaling), source, level)
-        theta = observers.hinf_observer(at(scaling), self._direct, _LEVELS[0] * level)
-        return self._proposal(self._descent(self.spec).rated(theta), source)
-
-
 def _standing(proposal: Proposal) -> Standing:
     return proposal.standing
 
 
-def _best(proposals: list[Proposal]) -> Proposal:
+def best_of(proposals: list[Proposal]) -> Proposal:
+    """Return the best of some proposals. Raises LinAlgError if there is none."""
     if not proposals:
         raise np.linalg.LinAlgError("No Riccati equation has a solution.")
     return min(proposals, key=_standing)
