@@ -10,7 +10,7 @@ import numpy as np
 import lmikit as lk
 from filters.bounds.budget import Budget
 from filters.bounds.certify import Certifier
-from filters.bounds.evidence import Evidence, proof_of
+from filters.bounds.evidence import CHANGED, Evidence, proof_of
 from filters.bounds.norm import Effort
 from filters.bounds.question import Solved
 from filters.model import (
@@ -134,11 +134,11 @@ def analyze(
     effort = effort_for(tolerance if method == "auto" else None, time_limit)
     with budget.shown(), lk.blas_threads(), np.errstate(all="ignore"):
         found = Certifier(
-            kind := with_fixed_modes(kind, designed(spec)), filter, spec, budget, effort
+            posed := with_fixed_modes(kind, designed(spec)), filter, spec, budget, effort
         ).certified(method)
     parts, evidence = (
         {name: len(found.parts[name]) for name in found.solved},
-        Evidence(kind.given, filter, found.parts),
+        Evidence(posed.given, filter, found.parts, (CHANGED,) * (posed is not kind)),
     )
     filter = with_inputs(filter, count_inputs(plant))
     return Analysis(

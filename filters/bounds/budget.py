@@ -105,7 +105,7 @@ class Budget:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a result must say if the deadline cut it short."""
-        text = "The time limit cut the work short, so more time may give a better result."
+        text = "A stage used up its share of the time limit, so more time may give a better result."
         return (Note("time", text),) * self.record.was_cut
 
     @contextmanager
@@ -151,7 +151,7 @@ class Budget:
     def solve(self, problem: lk.Problem, data: Mapping[str, Any]) -> lk.Solution:
         """Solve an SDP with the user's options, and record its work. Raises SolverError if the time is up."""
         if not self.has_time():
-            raise self.undecided("The solver could not decide the LMIs.", "")
+            raise self.undecided("lmikit could not decide the LMIs.", "")
         solution = problem.solve(data, rough=self.is_rough, **self.options)
         self.record.work += work_of(problem.size(data)) * max(len(solution.log), 1)
         self.has_time()

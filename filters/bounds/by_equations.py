@@ -18,8 +18,6 @@ from lmikit import Array
 
 _DEGREES = {1: 0, 2: 3, 3: 2, 4: 2, 5: 1, 6: 1, 7: 1, 8: 1}
 """The degree of X for each number of vertices. With more of them, parts would have to be too small."""
-_LARGE = 40
-"""Above so many states the degree is at most 2, as the exact check then takes most of the time."""
 _FLOOR = 1e-6
 _ABOVE = 1 + 1e-8
 """Q is this far above the variances in floats, so that it is above the exact ones."""
@@ -45,10 +43,10 @@ class ByEquations:
         count, order = len(posed_for.vertices), self.frame.kept.shape[1]
         if count not in _DEGREES or not question.budget.has_time():
             return Proved()
-        degree = min(_DEGREES[count], 2 if order > _LARGE else 3) if question.spec.degree else 0
+        degree = _DEGREES[count] if question.spec.degree else 0
         # Most of this work is the exact check.
         question.budget.record.work += 0.01 + comb(count + degree + 1, degree + 2) * (
-            2e-3 + 4e-7 * order**3
+            2e-3 + 1e-7 * order**3
         )
         try:
             systems = self._systems(posed_for, self.frame)

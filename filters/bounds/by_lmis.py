@@ -93,9 +93,7 @@ class ByLmis:
         enough = min(
             question.worst * (1 + max(aim, _TIGHT)) if aim < np.inf else np.inf, question.required
         )
-        for form in forms(
-            part.analysed_as, question.spec.degree, is_part=part is not question.plant
-        ):
+        for form in self.affordable(part):
             for frame in frames(question, part, self.start.frame):
                 found, is_settled = self._proved(part, frame, form)
                 best = min(best, found, key=lambda each: each.value)
@@ -104,6 +102,17 @@ class ByLmis:
                 if is_settled or not question.budget.has_time():
                     break
         return best
+
+    def affordable(self, part: Kind) -> list[Form]:
+        """Return the forms of the LMIs that are worth their work on a part."""
+        question, frame = self.question, self.start.frame
+        tried = forms(part.analysed_as, question.spec.degree, is_part=part is not question.plant)
+        sizes = ((form, lk.Problem.size(*self._posed(part, frame, form))) for form in tried)
+        return [
+            form
+            for form, size in sizes
+            if work_of(size) <= self.most_work and question.budget.has_time()
+        ]
 
     def is_solvable(self) -> bool:
         """Tell by one rough solve whether the plainest LMIs have a point. Near the edge they seldom do."""
@@ -136,7 +145,7 @@ class ByLmis:
             self.question.budget,
             self._posed(part, frame, form),
         )
-        if work_of(problem.size(data)) > self.most_work or not budget.has_time():
+        if not budget.has_time():
             return Proved(), True
         if not (first := budget.solve(problem, data)).ok:
             return Proved(), first.status == "infeasible" and not part.is_certain

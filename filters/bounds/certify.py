@@ -35,6 +35,8 @@ class Certified:
     notes: tuple[str, ...]
     unsplit: float = np.inf
     """The bound on the minimised norm before any splitting."""
+    leak: float = 0.0
+    """The part of that norm's bound that is due to modes which the filter's floats only nearly cancel."""
 
     @property
     def solved(self) -> dict[str, Solved]:
@@ -90,8 +92,10 @@ class Certifier:
                     f"The bound on {name} fails its verification, so the system is too ill-conditioned."
                 )
         notes = [note for search in searches.values() for note in search.notes()]
-        unsplit = searches[spec.minimize].unsplit if spec.minimize in searches else np.inf
-        return Certified(bounds, parts, (*cancellation.assumption(mismatch), *notes), unsplit)
+        found = Certified(bounds, parts, (*cancellation.assumption(mismatch), *notes))
+        if minimised := searches.get(str(spec.minimize)):
+            found.unsplit, found.leak = minimised.unsplit, minimised.leak
+        return found
 
     def _searches(self, survey: Survey, worst: Bounds, method: str) -> dict[str, NormSearch]:
         """Return the finished search for each norm."""
@@ -157,6 +161,11 @@ class Certifier:
         if held.region is None or self.plant.is_certain:
             return []
         question, spend = self._question("hinf"), self.budget.allowance(self.effort.work)
+        if not (question.cancelled or cancellation.is_stable(self.plant.nominal)):
+            raise lk.SolverError(
+                "The uncertainty reaches a mode that is not stable. The filter cancels it on the sampled "
+                "plants, but that could not be proved for all."
+            )
         attempt = partial(prove_poles, question, held=held)
         first, may_split = attempt(self.plant), self.effort.may_split(self.plant)
         found = split(

@@ -34,6 +34,12 @@ class Evidence(NamedTuple):
     """Steps from these to the user's plant and filter that no certificate shows."""
 
 
+CHANGED = (
+    "The parts are for the plant in coordinates that vary with its parameters, so that its modes do not. "
+    "That change was computed symbolically, and is not shown in this file."
+)
+
+
 def proof_of(
     evidence: Evidence | None, spec: Specification, bounds: Bounds, notes: tuple[str, ...]
 ) -> lk.Proof:

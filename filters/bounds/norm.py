@@ -30,7 +30,8 @@ class Effort(NamedTuple):
     """How tight a bound should be. The more work it has taken, the less is asked."""
 
     steps: Sequence[tuple[float, float]] = ()
-    """Pairs of the work done on a norm, and the tolerance until then. With none, nothing is split."""
+    """Pairs of the work done on a norm, and the tolerance until then. With none, nothing is split.
+    A note tells of a bound that misses the second tolerance."""
     splits_any_gamma: bool = False
     """Whether to split a Γ that needs very many parts."""
 
@@ -53,6 +54,7 @@ class Effort(NamedTuple):
 class _Method(NamedTuple):
     attempt: Callable[[Kind, float], Proved]
     """Takes a part and a tolerance."""
+    start: Start
     share: float
     """The fraction of the effort's work after which it stops splitting."""
 
@@ -71,6 +73,8 @@ class NormSearch:
         """The best proofs so far that cover the set, the worst first."""
         self.unsplit = np.inf
         """The best bound that was proposed for the whole set at once."""
+        self.leak = 0.0
+        """What the modes that the last method leaves out add to its bounds. No splitting lowers that."""
 
     @property
     def bound(self) -> float:
@@ -97,12 +101,19 @@ class NormSearch:
         if self.bound == np.inf:
             advice = " A longer time_limit may give one." * (self.budget.time_left is not None)
             yield Note("loose", f"No bound on {name} was found.{advice}")
-        elif self.effort.steps and 0 < (1 + self.tolerance) * worst < self.bound:
+        elif (
+            self.effort.steps
+            and 0 < (1 + max(self.tolerance, self.effort.steps[1][1])) * worst < self.bound
+        ):
             why = "analyze with a long time_limit may lower it"
-            if plant.is_certain:
+            if self.leak > (self.bound - worst) / 2:
+                why = (
+                    "A mode is barely stable, so the rounding of the filter shows at its resonance"
+                )
+            elif plant.is_certain:
                 why = "The system is ill-conditioned"
             elif plant.whole is None:
-                why = "Γ is too large to split, so one Lyapunov matrix serves all its values"
+                why = "One Lyapunov matrix serves every Γ, as the plant or Γ is too large to split"
             excess = f"{100 * (self.bound / worst - 1):.3g}%"
             yield Note("loose", f"The bound on {name} is {excess} above the worst found. {why}.")
 
@@ -130,7 +141,7 @@ class NormSearch:
         if self.question.name == "hinf" and self.question.spec.band is not None:
             return []
         try:
-            return [_Method(ByEquations(self.question, start, self.scaling), 1 / 2)]
+            return [_Method(ByEquations(self.question, start, self.scaling), start, 1 / 2)]
         except np.linalg.LinAlgError:
             return []
 
@@ -140,7 +151,8 @@ class NormSearch:
         if has_bound and plant.analysed_as.uncertainty and not self.effort.may_split(plant):
             return []
         factor = 1 / 2 if has_bound and self.bound <= self.question.required else _NEEDED
-        return [_Method(ByLmis(self.question, start, factor * self.effort.work), 1)]
+        method = ByLmis(self.question, start, factor * self.effort.work)
+        return [_Method(method, start, 1)] if method.affordable(plant) else []
 
     def _try(self, method: _Method) -> None:
         question, plant = self.question, self.question.plant
@@ -158,7 +170,7 @@ class NormSearch:
                 )
             return not self._is_enough(bound)
 
-        first = attempt(plant)
+        first, self.leak = attempt(plant), getattr(method.start.leak, question.name) or 0.0
         self.unsplit = min(self.unsplit, first.value)
         found = split(plant, first, attempt, goes_on)
         if found[0].proved.value < self.bound:
@@ -167,7 +179,9 @@ class NormSearch:
 
     def _is_enough(self, bound: float) -> bool:
         worst, required = self.question.worst, self.question.required
-        is_close = not self.is_sought or bound <= (1 + self.tolerance) * worst
+        # A plant without uncertainty has another method left, which includes those modes.
+        leak = 0 if self.question.plant.is_certain else self.leak
+        is_close = not self.is_sought or bound <= (1 + self.tolerance) * worst + leak
         return bound < np.inf and is_close and (bound <= required or worst >= required)
 
 

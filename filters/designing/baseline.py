@@ -8,7 +8,8 @@ import lmikit as lk
 from filters.model import AnyPlant, Bounds, Filter, Specification, kind_of
 from filters.model.inputs import count_inputs, with_inputs
 from filters.proposing.optimal import ObserverTuner
-from filters.sampled.estimates import completed
+from filters.sampled.estimates import completed, designed
+from filters.sampled.modes import without_hidden_modes
 from filters.sampled.verification import verify
 
 
@@ -32,7 +33,8 @@ def baseline_of(plant: AnyPlant, spec: Specification) -> Baseline | None:
         kind_of(plant),
         "hinf" if spec.minimize == "hinf" or (spec.has_hinf and not spec.has_h2) else "h2",
     )
-    nominal, alone = kind_of(kind.nominal), Specification(norm, feedthrough=spec.feedthrough)
+    alone = Specification(norm, feedthrough=spec.feedthrough)
+    nominal = without_hidden_modes(kind_of(kind.nominal), designed(alone))
     try:
         with lk.blas_threads(), np.errstate(all="ignore"):
             f = ObserverTuner(nominal, alone).optimum().filter

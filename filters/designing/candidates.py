@@ -43,6 +43,8 @@ class Outcome(NamedTuple):
     proposal: Proposal | None = None
     unsplit: float = 0.0
     """The bound that was proved before the uncertainty was split."""
+    leak: float = 0.0
+    """The part of the bound that is due to the rounding of the filter."""
 
     @property
     def cost(self) -> float:
@@ -191,7 +193,7 @@ def _outcome(
     design = Design(
         plant.given, spec, whole, Bounds(**claims), method, *lmis, details, notes, evidence
     )
-    return Outcome(design, f, observes, unsplit=found.unsplit)
+    return Outcome(design, f, observes, unsplit=found.unsplit, leak=found.leak)
 
 
 def _observes(plant: Kind, f: Filter) -> bool:

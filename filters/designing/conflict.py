@@ -48,7 +48,11 @@ def explain_conflict(
     nearest = {name: value for name, value in nearest.items() if value is not None}
     asked = " together with ".join(f"{name}={_text(getattr(spec, name))}" for name in names)
     works = " or ".join(f"{name}={_text(value)}" for name, value in nearest.items())
-    advice = f"The nearest that works is {works}." if nearest else f"Relax {' or '.join(names)}."
+    advice = (
+        f"The nearest that works in its LMIs is {works}."
+        if nearest
+        else f"Relax {' or '.join(names)}."
+    )
     if not plant.is_certain or spec.band is not None or len({*names, *spec.implied}) > 1:
         advice += " Its LMIs are only sufficient here, so another filter may exist."
     return InfeasibleError(

@@ -11,6 +11,7 @@ import numpy as np
 
 import lmikit as lk
 from filters.bounds.budget import Budget
+from filters.bounds.evidence import CHANGED
 from filters.designing.candidates import Outcome, is_better
 from filters.designing.draft import Method
 from filters.designing.known_inputs import for_the_user
@@ -28,7 +29,11 @@ from filters.proposing.speed import FAST, speed_ratio
 from filters.sampled.cancellation import needs_cancelling
 from filters.sampled.estimates import designed
 from filters.sampled.modes import with_fixed_modes
+from filters.sampled.survey import LargeSurvey
 from lmikit.regions import Region
+
+_OUT_OF_BAND = 100
+"""A gain outside the band that is so many times the bound inside gets a note."""
 
 
 def design(
@@ -88,30 +93,32 @@ def design(
     cancels = bool(count_inputs(plant)) and kind.is_certain and order in (None, states)
     task = Task(kind_of(without_inputs(plant)) if cancels else kind, spec, budget)
     with budget.shown(), lk.blas_threads(), np.errstate(all="ignore"):
-        task = (
-            replace(task, plant=with_fixed_modes(task.plant, designed(spec)))
-            if method == "auto"
-            else task
-        )
-        best = _best(task, method, method_options, refine, order)
-    notes = list(budget.notes)
-    if (ratio := speed_ratio(kind, best.design.filter)) > FAST:
-        notes.append(
-            Note(
-                "speed",
-                f"The fastest pole is {ratio:.2g} times the plant's. A bounded region would hold it.",
-            )
-        )
+        posed = with_fixed_modes(task.plant, designed(spec)) if method == "auto" else task.plant
+        best = _best(replace(task, plant=posed), method, method_options, refine, order)
+        result = best.design.noting(*budget.notes, *_warnings(task.plant, best.design))
     if method == "auto" and kind.is_certain and not (order or best.is_observer):
-        notes.append(
-            Note(
-                "estimate",
-                "This filter is no observer of the whole state, so its state is no estimate of x.",
-            )
+        text = "This filter is no observer of the whole state, so its state is no estimate of x."
+        result = result.noting(Note("estimate", text))
+    if result.evidence and posed is not task.plant:
+        result = replace(result, evidence=result.evidence._replace(outside=(CHANGED,)))
+    return for_the_user(plant, replace(result, log=tuple(budget.record.log)), cancels=cancels)
+
+
+def _warnings(plant: Kind, result: Design) -> Iterator[str]:
+    """Yield a note for a filter that is very fast, or whose error is very large outside its band."""
+    if (ratio := speed_ratio(plant, result.filter)) > FAST:
+        text = f"The fastest pole is {ratio:.2g} times the plant's. A bounded region would hold it."
+        yield Note("speed", text)
+    if result.specification.band is not None:
+        gain = LargeSurvey(kind_of(plant.nominal), result.filter, ["z"], None, None).value(
+            "hinf", np.zeros(0)
         )
-    return for_the_user(
-        plant, replace(best.design.noting(*notes), log=tuple(budget.record.log)), cancels=cancels
-    )
+        if gain > _OUT_OF_BAND * (result.bounds.hinf or np.inf):
+            yield Note(
+                "band",
+                f"Outside the band, the error's gain reaches {gain:.3g} on the nominal plant. An h2 bound, a "
+                "region or a wider band would hold it.",
+            )
 
 
 def _best(

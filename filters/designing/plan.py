@@ -153,7 +153,7 @@ def _lmi_work(search: Search) -> float:
         return 0.0
     proposal, sampled = best.proposal, best.proposal.standing.cost
     is_held_back = not proposal.is_optimal and proposal.tuner.is_held_back(proposal.filter)
-    if best.cost > _LOOSE * sampled or is_held_back:
+    if best.cost - best.leak > _LOOSE * sampled or is_held_back:
         return _LMI_WORK
     is_at_the_optimum = proposal.is_optimal and best.cost * _BETTER <= sampled
     if is_at_the_optimum or len(plant.nominal.A) > candidates.SMALL:

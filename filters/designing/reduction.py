@@ -42,7 +42,7 @@ class Reduction(NamedTuple):
 
 def seen_part(task: Task) -> Reduction:
     """Return the plant without the modes that are not stable and that no signal shows."""
-    return Reduction(without_hidden_modes(task.plant, designed(task.asked)))
+    return Reduction(without_hidden_modes(task.plant, designed(task.asked), task.asked.region))
 
 
 def with_internal_model(task: Task, seen: Reduction) -> Reduction | None:

@@ -15,6 +15,8 @@ from filters.model.inputs import plain_filter
 from filters.sampled.verification import Verification, confirm
 from lmikit.printing import format_matrix
 
+_CLEARLY = 1 - 1e-4
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
@@ -89,7 +91,16 @@ class Design:
         return f"{by}, dt = {self.filter.dt}", "\n".join(matrices)
 
     def _remarks(self) -> list[str]:
-        return [*([str(self.baseline)] if self.baseline else []), *self.notes]
+        if (baseline := self.baseline) is None:
+            return list(self.notes)
+        own, text = getattr(self.verify().worst, baseline.norm), str(baseline)
+        if (
+            own is not None
+            and baseline.worst < _CLEARLY * own
+            and not self.specification.requirements
+        ):
+            text += " That is lower than this filter's, but a bound for it may be higher."
+        return [text, *self.notes]
 
     def __repr__(self) -> str:
         return "\n\n".join([*self._parts(), repr(self.verify()), *self._remarks()])

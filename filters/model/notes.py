@@ -2,7 +2,9 @@
 
 from typing import Any, Literal
 
-Topic = Literal["assumed", "loose", "given up", "speed", "estimate", "input", "kept", "time"]
+Topic = Literal[
+    "assumed", "loose", "given up", "speed", "band", "estimate", "input", "kept", "time"
+]
 
 
 class Note(str):

@@ -52,8 +52,8 @@ class Bounds:
         if variances is not None and more.variances is not None:
             variances = (np.sqrt(variances) + np.sqrt(more.variances)) ** 2
         return Bounds(
-            None if h2 is None else (h2 + (more.h2 or 0)) * _UPWARD,
-            None if hinf is None else (hinf + (more.hinf or 0)) * _UPWARD,
+            None if h2 is None else float(h2 + (more.h2 or 0)) * _UPWARD,
+            None if hinf is None else float(hinf + (more.hinf or 0)) * _UPWARD,
             None if variances is None else variances * _UPWARD,
         )
 

@@ -13,6 +13,7 @@ from filters.model.plant import Matrices
 from filters.sampled.assumptions import pole_text
 from filters.sampled.cancellation import is_stable, needs_cancelling, unstable_subspaces
 from lmikit import Array
+from lmikit.regions import Region
 
 _SHARE, _ROUNDING = 1e-11, 1e-14
 """A change misses a mode if it acts on it by less than these shares of itself and of the matrix."""
@@ -60,7 +61,7 @@ def _faults(plant: Kind, names: list[str], basis: Array) -> Iterator[lk.LMIError
             f"The plant is unstable, or on the edge: it has the pole {_text(pole, motion)}, with "
             f"dt={plant.dt}, and the uncertainty in {name} reaches that mode."
         )
-        advice = f"Make {name} exact on that mode, or move the mode inside."
+        advice = f"Make {name} exact on that mode, move the mode inside, or choose another z."
         if any(_defeats_every_filter(plant, names[2:], own) for own in poles):
             yield AssumptionError(
                 f"{text} No fixed filter cancels a mode that it does not know. {advice}",
@@ -88,7 +89,12 @@ def _defeats_every_filter(plant: Kind, outputs: list[str], pole: complex) -> boo
         seen.append(own.C @ (vector := directions[-1].conj()))
         wanted.append(np.concatenate([getattr(own, name) @ vector for name in outputs] or [[0]]))
     gain = np.linalg.lstsq(np.array(seen), np.array(wanted), _DIFFERENT)[0]
-    return bool(np.abs(np.array(seen) @ gain - wanted).max() > _DIFFERENT * np.abs(wanted).max())
+    rounding = _SHARE * max(
+        (np.abs(getattr(plant.nominal, name)).max() for name in outputs), default=0
+    )
+    return bool(
+        np.abs(np.array(seen) @ gain - wanted).max() > _DIFFERENT * np.abs(wanted).max() + rounding
+    )
 
 
 def _unseen(motion: Array, seen: Array) -> Array:
@@ -129,20 +135,34 @@ def _is_uncertain(plant: Kind, name: str, basis: Array) -> bool:
     return is_reached([getattr(extreme, name) for extreme in plant.extremes], basis)
 
 
-def without_hidden_modes(plant: Kind, estimates: Sequence[str]) -> Kind:
-    """Return the plant without the modes that are not stable and that neither y nor the estimates see."""
+def without_hidden_modes(
+    plant: Kind, estimates: Sequence[str], region: Region | None = None
+) -> Kind:
+    """Return the plant without the modes that neither y nor the estimates see, if those are in the way.
+
+    They are if they are not stable, or if an observer would have them outside the region.
+    """
     nominal, names = plant.nominal, ["C", *(_OUTPUTS[estimate] for estimate in estimates)]
+    if plant.is_certain and region is not None:
+        reduced = _without_unseen(plant, names, np.eye(len(nominal.A)), region)
+        if reduced is not plant:
+            return reduced
     found = next(unstable_subspaces(nominal), None) if needs_cancelling(nominal) else None
-    if found is None:
-        return plant
-    basis = found[1][:, : found[2]]
+    return plant if found is None else _without_unseen(plant, names, found[1][:, : found[2]], None)
+
+
+def _without_unseen(plant: Kind, names: list[str], basis: Array, region: Region | None) -> Kind:
+    """Return the plant without the part of an invariant subspace that some outputs miss."""
+    nominal = plant.nominal
     outputs = np.vstack([getattr(own, name) for own in plant.extremes for name in names])
     sizes = np.abs(outputs).max(axis=1, keepdims=True)
     hidden = basis @ _unseen(
         basis.T @ nominal.A @ basis, outputs / np.where(sizes > 0, sizes, 1) @ basis
     )
     count, n = hidden.shape[1], len(hidden)
-    if count in (0, n):
+    if count in (0, n) or (
+        region and region.contains(np.linalg.eigvals(hidden.T @ nominal.A @ hidden)).all()
+    ):
         return plant
     right = np.eye(n)[:, np.sort(linalg.qr(hidden.T, mode="r", pivoting=True)[1][count:])]
     left = np.linalg.inv(np.hstack([hidden, right]))[count:]

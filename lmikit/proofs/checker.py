@@ -827,8 +827,8 @@ def checked(file: dict[str, Any]) -> tuple[list[str], list[str]]:
 def checked_in_parts(file: dict[str, Any]) -> Iterator[str]:
     """Yield the report on a file of several problems, which share the file's data."""
     need(set(file) == {"format", "data", "summary", "assumed", "parts"}, "its keys are wrong")
-    whole(len(file["parts"]), 1, MOST_PARTS)
-    last: list[str] = []
+    need(0 < len(file["parts"]) <= MOST_PARTS, f"it must have 1 to {MOST_PARTS:,} parts")
+    last, highest = list[str](), dict[str, Fraction]()
     for number, (title, part) in enumerate(file["parts"].items(), 1):
         need(not file["data"].keys() & part["data"].keys(), "two symbols have the same name")
         try:
@@ -842,9 +842,14 @@ def checked_in_parts(file: dict[str, Any]) -> Iterator[str]:
         else:
             yield from ["The problem:", *lines]
         yield from verdict
-        last = lines
+        last, (sense, goal) = lines, part["objective"] or ("", "")
+        if sense == "minimize" and part["claim"] == "feasible":
+            value = real_of(part["bounds"][1])
+            highest[shown(goal)] = max(value, highest.get(shown(goal), value))
     yield LEGEND
-    yield f"The proof of each of the {len(file['parts'])} parts holds."
+    yield "The proof of each part holds."
+    for goal, value in highest.items():
+        yield f"In every part that minimises {goal}, the point has {goal} <= {decimal(value, ROUND_CEILING)}."
     yield f"NOT CHECKED, but stated in the file: {file['summary']!a}"
     yield from (f"ASSUMED: {sentence!a}" for sentence in file["assumed"])
 

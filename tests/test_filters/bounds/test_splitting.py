@@ -153,4 +153,4 @@ def test_a_norm_with_no_bound_gets_a_note(monkeypatch):
     for method in ("by_lmis.ByLmis", "by_equations.ByEquations"):
         monkeypatch.setattr(f"filters.bounds.{method}.__call__", lambda *_: Proved())
     found = filters.analyze(SPRING, filters.design(SPRING).filter, time_limit=600)
-    assert found.hinf is None and "No bound on hinf was found. A longer" in found.notes[1]
+    assert found.hinf is None and "No bound on hinf was found. A longer" in " ".join(found.notes)

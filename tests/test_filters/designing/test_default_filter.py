@@ -168,6 +168,7 @@ def test_a_random_walk_drives_an_uncertain_shaft(A):
         for f in (result.filter, kalman(plant.nominal))
     )
     assert 0.98 * result.bounds.h2 <= ours <= result.bounds.h2 < 0.8 * nominal
+    assert any("coordinates that vary" in text for text in result.proof.assumed) == ("200*k" in A)
     assert result.verify().passed and filters.analyze(
         plant, kalman(plant.nominal)
     ).h2 == pytest.approx(nominal, rel=0.01)
@@ -252,3 +253,36 @@ def test_the_command_saves_a_proof_that_is_checked_without_lmikit(run):
     assert b"The proof of each" in alone.stdout
     assert run("design", "d.toml", "--time-limit", "0").exit_code == 2
     assert run("design", "d.toml", "--proof", "d.toml").exit_code == 2
+
+
+def test_a_random_walk_that_z_does_not_show_is_not_called_infeasible():
+    gamma = NormBounded([0, 1, 0], 0, [[100, 0, 0], [0, 0.5, 0]])
+    A, B = [[0, 1, 0], [-500, -1.5, 0.5], [0, 0, 0]], [[0, 0], [0, 0], [1, 0]]
+    plant = Plant(A, B, [1, 0, 0], [0, 1e-4], [0, 1, 0], uncertainty=gamma)
+    with pytest.raises(lk.SolverError, match="A filter may exist"):
+        design(plant)
+    with pytest.raises(lk.SolverError, match="cancels it on the sampled plants"):
+        filters.analyze(plant, design(plant.nominal).filter)
+
+
+@pytest.mark.parametrize("pole", [-1e-3, 0, 1e-3])
+def test_a_region_need_not_hold_a_hidden_mode(pole):
+    plant = Plant([[pole, 1], [0, -0.05]], [[0, 0], [0.5, 0]], [0, 1], [0, 0.1], [0, 1])
+    result = design(plant, region=filters.HalfPlane(-1))
+    assert result.filter.poles == pytest.approx([-np.hypot(5, 0.05)])
+    assert design(plant).baseline.worst == pytest.approx(result.bounds.h2, rel=1e-6)
+
+
+def test_a_large_error_outside_the_band_gets_a_note():
+    plant = Plant(
+        [[0.995, -0.05], [0.995, 0.94]],
+        np.eye(2, 3) * [0.05, 0.02, 0],
+        [0, 1],
+        [0, 0, 0.5],
+        [1, 0],
+        dt=1e-4,
+    )
+    result = design(plant, band=(1500, 3000))
+    everywhere = filters.verify(plant, result.filter, filters.Bounds(hinf=np.inf)).worst.hinf
+    (note,) = (note for note in result.notes if note.topic == "band")
+    assert f"{everywhere:.3g}" in note

@@ -49,7 +49,7 @@ def test_the_checker_tells_what_it_checked_from_what_the_file_says(tmp_path):
         (lambda file: file["data"].update(c=[["100"]]), "part 1: the constraint 'c1'"),
         (lambda file: file["parts"]["rate 2"]["data"]["A"][0].__setitem__(0, "1"), "part 2"),
         (lambda file: file["parts"]["rate 2"]["data"].update(c=[["0"]]), "same name"),
-        (lambda file: file["parts"].clear(), "too large or small"),
+        (lambda file: file["parts"].clear(), "1 to 10,000 parts"),
         (lambda file: file.update(claim="feasible"), "keys are wrong"),
     ],
 )
