@@ -47,6 +47,23 @@ def margin(A, dt):
     return min(decay(pole, dt) for pole in poles(A))
 
 
+def is_stable(A, dt):
+    """Decide stability in rationals, by the Schur-Cohn or the Routh recursion.
+
+    The sign of `margin` cannot decide it, since a pole on the boundary rounds to either side.
+    """
+    p = expansion(A)[0]
+    while len(p) > 1:
+        if abs(p[-1]) >= abs(p[0]) if dt else p[1] <= 0:
+            return False
+        if dt:
+            p = [c - p[-1] / p[0] * mirror for c, mirror in zip(p[:-1], p[:0:-1], strict=True)]
+        else:
+            following = [*p[2:], 0]
+            p = [c - p[0] / p[1] * following[k] * (k % 2) for k, c in enumerate(p[1:])]
+    return True
+
+
 def depth(pole, region):
     L, M = mp.matrix(region.L.tolist()), mp.matrix(region.M.tolist())
     return -max(mp.eighe(L + pole * M + mp.conj(pole) * M.T, eigvals_only=True))

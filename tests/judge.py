@@ -83,10 +83,10 @@ def worst_values(result):
     plants = members(plant)
     is_one = all(np.array_equal(p.L, p.L2) and not p.Dz.any() for p in plants)
     first, second = (f.C, f.D, vars(f).get("Du")), (f.C2, f.D2, vars(f).get("Du2"))
-    assert digits.margin(f.A, dt) > 0
+    assert digits.is_stable(f.A, dt)
     assert spec.region is None or digits.region_margin(f.A, spec.region) > 0
     for p in plants:
-        is_assumed = digits.margin(p.A, dt) <= 0
+        is_assumed = not digits.is_stable(p.A, dt)
         if is_assumed and len(f.A) == len(p.A) and (p.A - f.B @ p.C - f.A).any():
             assert any(note.startswith("Assumed") for note in result.notes)
         if spec.region is not None and len(plants) > 1:

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from itertools import product
 
+import digits
 import numpy as np
 import pytest
 import sympy
@@ -170,6 +171,18 @@ def test_no_returned_filter_misses_its_bounds(kind, half, examples, record_prope
         outcomes["right"] += 1
     record_property("Designs", dict(outcomes))
     assert outcomes["right"] >= 0.6 * outcomes.total(), failures
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_the_judge_tells_a_pole_on_the_boundary_from_a_stable_one(dt):
+    rng = np.random.default_rng(dt)
+    for n in range(1, 6):
+        stable, unstable = (state_matrix(rng, n, dt, kind) for kind in ("plain", "unstable"))
+        assert digits.is_stable(digits.fractions(stable), dt)
+        assert not digits.is_stable(digits.fractions(unstable), dt)
+        for decay in (0, 2.0**-50):
+            A = np.block([[dt - decay, np.ones((1, n))], [np.zeros((n, 1)), stable]])
+            assert digits.is_stable(digits.fractions(A), dt) == (decay > 0)
 
 
 def test_the_judge_rejects_a_gain_that_rounds_the_plant_away():
