@@ -101,6 +101,8 @@ class LatexPrinter(Printer):
     def times(self, left: str, right: str, *, scalar: bool) -> str:
         if re.match(r"\{?\d", right) or (left[-1].isdigit() and re.match(r"\\frac\{\d", right)):
             return rf"{left} \cdot {right}"
+        if re.search(r"(^|[ -])0$", left):  # "0 X" would read as the end of "< 0", and then X.
+            return rf"{left} \cdot {right}"
         ends_in_a_word = re.search(r"\\mathit\{[^{}]*\}$", left)
         return rf"{left}\, {right}" if ends_in_a_word else f"{left} {right}"
 

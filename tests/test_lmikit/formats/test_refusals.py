@@ -62,11 +62,11 @@ def test_data_for_a_theorem(tmp_path, name, kind):
     assert "scalar unknowns" in refusal(tmp_path, "solve", "t.lmi", "--data", name)
 
 
-@pytest.mark.parametrize("states", [300, 60_000])
-def test_a_plant(tmp_path, states):
+@pytest.mark.parametrize(("states", "why"), [(500, "limit is 400"), (60_000, "too large")])
+def test_a_plant(tmp_path, states, why):
     write_data(tmp_path / "p.mat", f"sparse {states}")
     (tmp_path / "d.toml").write_text('format = 1\nplant = "p.mat"')
-    assert "too large" in refusal(tmp_path, "design", "d.toml")
+    assert why in refusal(tmp_path, "design", "d.toml")
 
 
 @pytest.mark.parametrize(

@@ -49,8 +49,8 @@ def test_a_theorem_survives_latex_and_back(name):
 
 
 def composed():
-    """Yield the problems that `auto` and `analyze` solve for each kind of plant."""
-    found, solve = [], lk.Problem._compile
+    """Return the problems that `auto` solves, or checks at a point, for each kind of plant."""
+    found, solve, check = [], lk.Problem._compile, lk.Problem.solution_at
     plants = [
         Plant(-1, [1, 0], 1, [0, 1], 1),
         Plant(0.5, [1, 0], 1, [0, 1], 1, dt=1, uncertainty=NormBounded(0.2, 0, 1)),
@@ -59,6 +59,11 @@ def composed():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             lk.Problem, "_compile", lambda *args: (found.append(args[0]), solve(*args))[1]
+        )
+        patch.setattr(
+            lk.Problem,
+            "solution_at",
+            lambda *args, **named: (found.append(args[0]), check(*args, **named))[1],
         )
         for plant in plants:
             filters.design(plant, hinf=5, region=Disk(0, 0.9) if plant.dt else Disk(-3, 2.9))
